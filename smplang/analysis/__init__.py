@@ -1,0 +1,1 @@
+"""The algorithms: plain functions over models, with no syntax, terminal or global setting."""

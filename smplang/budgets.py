@@ -1,0 +1,73 @@
+"""The one argument through which precision, time, limits and progress reach an analysis."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from smplang.enclosures import Enclosure, Expectation
+from smplang.limits import Limits
+from smplang.verdicts import Verdict
+
+CLOSED_FORM_PRECISION = Fraction(1, 10**12)
+NUMERIC_PRECISION = Fraction(1, 10**6)
+GRID_PRECISION = Fraction(1, 10**4)
+SEARCH_SECONDS = 30.0
+
+_SMALL_VALUE = Fraction(1, 1000)
+
+
+class OutOfTime(Exception):
+    """The deadline passed. An analysis that has partial bounds catches this and returns them."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """`deadline` is a `time.monotonic()` reading. `expectation` is the comparison the value must decide."""
+
+    precision: Fraction | None = None
+    deadline: float = math.inf
+    limits: Limits = field(default_factory=Limits)
+    expectation: Expectation | None = None
+    progress: Callable[[str], None] | None = None
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def check(self) -> None:
+        """Long loops call this several times a second."""
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
+
+    def report(self, activity: str) -> None:
+        """Says what is being worked on ("words of length 12"), and checks the deadline."""
+        if self.progress:
+            self.progress(activity)
+        self.check()
+
+    def lasting(self, seconds: float) -> Budget:
+        """This budget, ending in `seconds` at the latest."""
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def for_search(self) -> Budget:
+        """This budget, with the default time limit for work that need not end, unless it has one."""
+        return self.lasting(SEARCH_SECONDS) if self.deadline == math.inf else self
+
+    def expecting(self, expectation: Expectation | None) -> Budget:
+        return replace(self, expectation=expectation)
+
+    def wanted_width(self, value: Enclosure, default: Fraction) -> Fraction:
+        """The width to refine to: absolute from 0.001 to 1, in significant digits outside."""
+        size = value.lower if value.upper == math.inf else value.upper
+        precision = self.precision or default
+        return precision if size == math.inf or _SMALL_VALUE <= size <= 1 else precision * Fraction(size)
+
+    def is_met(self, value: Enclosure, default: Fraction) -> bool:
+        """Whether refinement may stop: the expectation is decided or, without one, the width is reached."""
+        if self.expectation:
+            return self.expectation.judge(value) is not Verdict.UNKNOWN
+        return value.width <= self.wanted_width(value, default)

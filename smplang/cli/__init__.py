@@ -1,0 +1,61 @@
+"""The command line."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from smplang.cli.arguments import parse_arguments
+
+INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs the program and returns its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = _dispatch(sys.argv[1:] if arguments is None else arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone. Python flushes once more on exit, which must not fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    return status
+
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    from smplang.diagnostics import SmpError
+
+    given = parse_arguments(arguments)
+    try:
+        if given.command == "lsp":
+            from smplang.lsp import serve
+
+            return serve()
+        from smplang.cli.settings import options_from
+
+        if given.command == "sweep":
+            from smplang.cli.sweeping import sweep
+
+            return sweep(given)
+        if given.command == "repl":
+            from smplang.repl import run_repl
+
+            return run_repl(given.files, options_from(given), given.color)
+        from smplang.cli.running import run_scripts
+
+        return run_scripts(given, options_from(given))
+    except SmpError as error:
+        from smplang.cli.reports import Report
+
+        report = Report(given)
+        for diagnostic in error.diagnostics:
+            report.add(diagnostic)
+        return report.tally.exit_status

@@ -1,0 +1,150 @@
+"""Whether one delay is at least as fast as another: the usual stochastic order."""
+
+from __future__ import annotations
+
+from collections import deque
+from fractions import Fraction
+from functools import cache
+from itertools import pairwise
+
+from flint import ctx
+
+from smplang.budgets import Budget
+from smplang.delays.ends import dominates_at_onset, dominates_in_tail
+from smplang.delays.exact import exact_curve
+from smplang.delays.kinds import Delay, Piecewise, Sum
+from smplang.delays.pointwise import cdf_at, survival_at
+from smplang.delays.reals import WORKING_BITS
+from smplang.delays.rules import dominates_by_form, dominates_by_parts, dominates_pointwise_by_parts
+from smplang.delays.signs import PROVED, UNDECIDED, Comparison, refuted_at, stays_nonnegative
+from smplang.verdicts import Verdict
+
+_MOST_INTERVALS = 20_000
+_MOST_SQUARINGS = 12
+_FINEST_SHARE = Fraction(1, 2**50)
+
+
+def dominates(
+    fast: Delay, slow: Delay, budget: Budget, within: Fraction | None = None, effort: int = _MOST_INTERVALS
+) -> Comparison:
+    """Whether the CDF of `fast` is nowhere below that of `slow`, on [0, within] or for ever.
+
+    Outside the exact tier it gives up after `effort` intervals.
+    """
+    if dominates_by_form(fast, slow):
+        return PROVED
+    found = _exact_dominance(fast, slow, within, budget)
+    if found.verdict is not Verdict.UNKNOWN:
+        return found
+    with ctx.workprec(WORKING_BITS):
+        return _Sweep(budget, within).compare(fast, slow, effort)
+
+
+def _exact_dominance(fast: Delay, slow: Delay, within: Fraction | None, budget: Budget) -> Comparison:
+    above, below = exact_curve(fast, within), exact_curve(slow, within)
+    return UNDECIDED if above is None or below is None else stays_nonnegative(above - below, within, budget)
+
+
+def lags_at(fast: Delay, early: Fraction, slow: Delay, late: Fraction, *, before: bool = False) -> bool:
+    """True only if the CDF of `fast` at (or just `before`) `early` is below that of `slow` at `late`."""
+    behind, ahead = cdf_at(fast, early, before=before), cdf_at(slow, late)
+    if behind < ahead or behind >= ahead:
+        return bool(behind < ahead)
+    return bool(survival_at(fast, early, before=before) > survival_at(slow, late))
+
+
+def breakpoints(delay: Delay) -> set[Fraction]:
+    """Times at which the CDF may jump or change its formula."""
+    found = {time for time in (delay.earliest, delay.latest) if isinstance(time, Fraction)}
+    if isinstance(delay, Piecewise):
+        found |= {time for piece in delay.pieces for time in piece[:2]}
+    curve = exact_curve(delay) if isinstance(delay, Sum) else None
+    return found.union(curve.starts if curve else (), *map(breakpoints, delay.parts))
+
+
+class _Sweep:
+    """Covers time with intervals on which monotonicity, or a rule about the parts, proves the order."""
+
+    def __init__(self, budget: Budget, within: Fraction | None) -> None:
+        self.budget = budget
+        self.within = within
+        self.always = cache(self._always)
+
+    def compare(self, fast: Delay, slow: Delay, effort: int) -> Comparison:
+        if dominates_by_parts(fast, slow, self.always):
+            return PROVED
+        times = sorted({Fraction(0), fast.unit, slow.unit} | breakpoints(fast) | breakpoints(slow))
+        is_complete = True
+        if self.within is not None:
+            times = [*(time for time in times if time < self.within), self.within]
+        else:
+            is_complete = self._extend_to_tail(fast, slow, times)
+        for time in times:
+            if lags_at(fast, time, slow, time):
+                return refuted_at(time)
+        is_complete &= self._covers(fast, slow, times[-1], times[-1])
+        pending = deque(pairwise(times))
+        for _ in range(effort):
+            if not pending:
+                return PROVED if is_complete else UNDECIDED
+            self.budget.check()
+            low, high = pending.popleft()
+            if self._covers(fast, slow, low, high):
+                continue
+            middle = _split(low, high, times[1])
+            is_clear = self._covers(fast, slow, middle, middle)
+            if not is_clear and lags_at(fast, middle, slow, middle):
+                return refuted_at(middle)
+            is_blurred = not is_clear and low > 0 and not self._covers(fast, slow, low, low)
+            if is_blurred or high - low < low * _FINEST_SHARE or high < times[1] * _FINEST_SHARE**40:
+                is_complete = False
+            else:
+                pending += [(low, middle), (middle, high)]
+        return UNDECIDED
+
+    def _extend_to_tail(self, fast: Delay, slow: Delay, times: list[Fraction]) -> bool:
+        """Adds later times until the tails are ordered from the last of them on."""
+        unit = times[-1]
+        for squaring in range(_MOST_SQUARINGS):
+            if self._covers_tail(fast, slow, times[-1]):
+                return True
+            times.append(unit * 2 ** (2**squaring))
+            if lags_at(fast, times[-1], slow, times[-1]):
+                break
+        return False
+
+    def _always(self, fast: Delay, slow: Delay) -> bool:
+        """Dominance between parts, where it is cheap to see."""
+        if dominates_by_form(fast, slow):
+            return True
+        verdict = _exact_dominance(fast, slow, self.within, self.budget).verdict
+        if verdict is not Verdict.UNKNOWN:
+            return verdict is Verdict.HOLDS
+        return dominates_by_parts(fast, slow, self.always)
+
+    def _covers(self, fast: Delay, slow: Delay, low: Fraction, high: Fraction) -> bool:
+        """True only if `fast` is at or above `slow` from `low` up to `high`, or at `low` if they are equal."""
+        before = low < high
+        share = cdf_at if low < slow.unit else survival_at
+        gap = share(fast, low) - share(slow, high, before=before)
+        if gap >= 0 if share is cdf_at else gap <= 0:
+            return True
+        if before and low == fast.earliest and dominates_at_onset(fast, slow, low, high - low):
+            return True
+        return dominates_pointwise_by_parts(
+            fast, slow, lambda one, other: self.always(one, other) or self._covers(one, other, low, high)
+        )
+
+    def _covers_tail(self, fast: Delay, slow: Delay, start: Fraction) -> bool:
+        return dominates_in_tail(fast, slow, start) or dominates_pointwise_by_parts(
+            fast, slow, lambda one, other: self.always(one, other) or self._covers_tail(one, other, start)
+        )
+
+
+def _split(low: Fraction, high: Fraction, first: Fraction) -> Fraction:
+    """A simple point inside. Towards 0 and over many orders of magnitude it splits the exponent."""
+    if low == 0:
+        return high * min(high / first, Fraction(1, 2))
+    if high > 8 * low:
+        return low * 2 ** (int(high / low).bit_length() // 2)
+    return (low + high) / 2

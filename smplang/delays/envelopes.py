@@ -1,0 +1,137 @@
+"""`speedup` for envelopes of Dirac, uniform and exponential delays, exact wherever it is rational.
+
+Each quantile function is a + b·p or c·L(p), with L(p) = -ln(1 - p). The ratio of any two is monotone, so the
+supremum is a limit at 0 or 1, or lies where two of them cross. At such a point every quantile is a linear form
+in one transcendental number, so a ratio is rational exactly when its two forms are proportional.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from itertools import combinations
+from typing import Any, NamedTuple, TypeVar
+
+from flint import arb, ctx
+
+from smplang.delays.kinds import CdfMax, CdfMin, Delay, Dirac, Piecewise, simple_parts
+from smplang.delays.reals import ball, enclosure, rational
+from smplang.enclosures import Enclosure, Extended
+
+_Value = TypeVar("_Value")
+_Form = tuple[Fraction, Fraction]
+_ZERO = Fraction(0)
+
+
+class _Quantile(NamedTuple):
+    """constant + slope · p + mean · L(p)."""
+
+    constant: Fraction
+    slope: Fraction
+    mean: Fraction
+
+
+class _Blurred(Exception):
+    """Two different forms could not be told apart at this precision."""
+
+
+def is_simple_envelope(delay: Delay) -> bool:
+    if isinstance(delay, CdfMax | CdfMin):
+        return all(map(is_simple_envelope, delay.parts))
+    is_uniform = isinstance(delay, Piecewise) and delay.is_uniform
+    return is_uniform or isinstance(delay, Dirac) or delay.exponential_rate is not None
+
+
+def envelope_speedup(slow: Delay, goal: Delay, bits: int) -> Enclosure:
+    """For two simple envelopes, neither of which is `dirac(0)`."""
+    ratios = [Enclosure.exactly(_limit(slow, goal, end)) for end in (_near_zero, _near_one)]
+    if math.inf not in (ratios[0].lower, ratios[1].lower):
+        ratios += _ratios_at_crossings(slow, goal, bits)
+    return Enclosure(max(ratio.lower for ratio in ratios), max(ratio.upper for ratio in ratios))
+
+
+def _quantile(leaf: Delay) -> _Quantile:
+    if leaf.exponential_rate is not None:
+        return _Quantile(_ZERO, _ZERO, 1 / leaf.exponential_rate)
+    return _Quantile(leaf.earliest, Fraction(leaf.latest) - leaf.earliest, _ZERO)
+
+
+def _evaluated(delay: Delay, at: Callable[[_Quantile], _Value], key: Callable[[_Value], Any]) -> _Value:
+    if not delay.parts:
+        return at(_quantile(delay))
+    values = [_evaluated(part, at, key) for part in delay.parts]
+    return min(values, key=key) if isinstance(delay, CdfMax) else max(values, key=key)
+
+
+def _near_zero(quantile: _Quantile) -> _Form:
+    return quantile.constant, quantile.slope + quantile.mean
+
+
+def _near_one(quantile: _Quantile) -> _Form:
+    return quantile.mean, quantile.constant + quantile.slope
+
+
+def _limit(slow: Delay, goal: Delay, end: Callable[[_Quantile], _Form]) -> Extended:
+    """Each form is a leading term and the one that takes over if that is 0."""
+    above, below = (_evaluated(delay, end, lambda form: form) for delay in (slow, goal))
+    term = 0 if above[0] or below[0] else 1
+    return above[term] / below[term] if below[term] else math.inf
+
+
+def _ratios_at_crossings(slow: Delay, goal: Delay, bits: int) -> list[Enclosure]:
+    while True:
+        try:
+            with ctx.workprec(bits):
+                points = (point for delay in (slow, goal) for point in _crossings(delay))
+                return [_ratio(slow, goal, form_of, number) for form_of, number in points]
+        except _Blurred:
+            bits *= 2
+
+
+def _crossings(delay: Delay) -> Iterator[tuple[Callable[[_Quantile], _Form], arb]]:
+    """For each crossing, a number x and the way to write any quantile there as a + b·x."""
+    leaves = set(map(_quantile, simple_parts(delay)))
+    for one, other in combinations(sorted(leaves, key=lambda leaf: leaf.mean), 2):
+        if not other.mean and one.slope != other.slope:
+            p = (other.constant - one.constant) / (one.slope - other.slope)
+            if 0 < p < 1:
+                yield (lambda q, p=p: (q.constant + q.slope * p, q.mean)), -ball(1 - p).log()
+        elif other.mean and not one.mean:
+            # L(p) = a + b·p. With x = L(p), either p is linear in x, or x is rational and p is the number.
+            a, b = one.constant / other.mean, one.slope / other.mean
+            if not b:
+                yield (lambda q, a=a: (q.constant + q.slope + q.mean * a, -q.slope)), ball(-a).exp()
+            elif a or b > 1:
+                rest = -(-ball(b) * ball(-a - b).exp()).lambertw() / rational(b)  # 1 - p, however small
+                yield (
+                    (lambda q, a=a, b=b: (q.constant + q.slope + q.mean * (a + b), -q.slope - q.mean * b)),
+                    rest,
+                )
+
+
+class _AtPoint:
+    """A form a + b·x, ordered by its value."""
+
+    def __init__(self, form: _Form, number: arb) -> None:
+        self.form, self.number = form, number
+
+    def __lt__(self, other: _AtPoint) -> bool:
+        if self.form == other.form:
+            return False
+        gap = rational(other.form[0] - self.form[0]) + rational(other.form[1] - self.form[1]) * self.number
+        if gap > 0 or gap < 0:
+            return bool(gap > 0)
+        raise _Blurred
+
+
+def _ratio(slow: Delay, goal: Delay, form_of: Callable[[_Quantile], _Form], number: arb) -> Enclosure:
+    if not number.is_finite():
+        raise _Blurred
+    (a, b), (c, d) = (_evaluated(x, form_of, lambda form: _AtPoint(form, number)) for x in (slow, goal))
+    if a * d == b * c:
+        return Enclosure.exactly(a / c if c else b / d)
+    ratio = (rational(a) + rational(b) * number) / (rational(c) + rational(d) * number)
+    if ratio.rel_accuracy_bits() < 50:
+        raise _Blurred
+    return enclosure(ratio)

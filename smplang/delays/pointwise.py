@@ -1,0 +1,147 @@
+"""The CDF of any delay at one time, as a rational where it is one and a ball otherwise."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from functools import lru_cache
+
+from flint import arb, ctx, fmpq
+
+from smplang.delays.constructors import counted_sequence
+from smplang.delays.curves import MOST_BITS
+from smplang.delays.exact import exact_curve
+from smplang.delays.grids import Steps, cdf_steps
+from smplang.delays.kinds import (
+    CdfMax,
+    CdfMin,
+    Compound,
+    Delay,
+    Dirac,
+    Gamma,
+    Lognormal,
+    Mix,
+    Race,
+    Sum,
+    Weibull,
+)
+from smplang.delays.reals import Real, ball, greatest, hull, least, rational
+
+_GRID_POINTS = 1 << 17
+_MOST_SERIES_SHAPE = 10**7
+
+
+def cdf_at(delay: Delay, time: Fraction, *, before: bool = False) -> Real:
+    """P(delay <= time), or P(delay < time) with `before`."""
+    return _share(delay, time, before, tail=False)
+
+
+def survival_at(delay: Delay, time: Fraction, *, before: bool = False) -> Real:
+    """1 - `cdf_at`, accurate also where that is close to 1."""
+    return _share(delay, time, before, tail=True)
+
+
+@lru_cache(maxsize=4096)
+def needs_grid(delay: Delay) -> bool:
+    """Whether the CDF has no closed form, so that more bits do not sharpen it."""
+    if isinstance(delay, Sum):
+        shift, rest = without_shift(delay)
+        return needs_grid(rest) if shift else exact_curve(delay) is None
+    return any(map(needs_grid, delay.parts))
+
+
+@lru_cache(maxsize=4096)
+def without_shift(delay: Sum) -> tuple[Fraction, Delay]:
+    """The fixed part of a sum, and the rest."""
+    shift = sum((part.time for part in delay.parts if isinstance(part, Dirac)), Fraction(0))
+    return shift, counted_sequence(term for term in delay.terms if not isinstance(term[0], Dirac))
+
+
+def _share(delay: Delay, time: Fraction, before: bool, tail: bool) -> Real:
+    if time < delay.earliest or (before and time == delay.earliest):
+        return fmpq(int(tail))
+    if time > delay.latest or (not before and time == delay.latest):
+        return fmpq(int(not tail))
+    if not isinstance(delay, Compound) and time == delay.earliest:
+        return fmpq(int(tail))
+    match delay:
+        case Gamma(1, rate):
+            return _from_hazard(ball(rate * time), tail)
+        case Gamma(shape, rate):
+            return _gamma_share(shape, rate * time, tail)
+        case Weibull(shape, scale):
+            return _from_hazard(ball(time / scale) ** ball(shape), tail)
+        case Lognormal(mu, sigma, scale):
+            score = (ball(time / scale).log() - rational(mu)) / (ball(sigma) * arb(2).sqrt())
+            return (score if tail else -score).erfc() / 2
+        case Compound() if not isinstance(delay, Sum):
+            return _combined(delay, time, before, tail)
+        case Sum() if (split := without_shift(delay))[0]:
+            return _share(split[1], time - split[0], before, tail)
+    curve = exact_curve(delay)
+    if curve is not None:
+        return (curve.complement if tail else curve).value(time, before=before)
+    assert isinstance(delay, Sum)
+    return _from_grid(delay, time, before, tail)
+
+
+def _from_hazard(hazard: arb, tail: bool) -> arb:
+    return (-hazard).exp() if tail else -(-hazard).expm1()
+
+
+def _gamma_share(shape: Fraction, scaled_time: Fraction, tail: bool) -> arb:
+    # Chernoff's bound on the side away from the mean, for shapes too large for the series.
+    ratio = ball(scaled_time / shape)
+    far_side = hull(fmpq(0), ((1 - ratio + ratio.log()) * ball(shape)).exp().min(arb(1)))
+    wanted = ctx.prec
+    bits = wanted + 16
+    while shape <= _MOST_SERIES_SHAPE and bits <= MOST_BITS:
+        with ctx.workprec(bits):
+            x = ball(scaled_time)
+            if scaled_time > shape + 10 * (int(shape).bit_length() + 1) ** 4 or (tail and shape < 1000):
+                upper = x.gamma_upper(ball(shape), regularized=1)
+                value = upper if tail else 1 - upper
+            else:
+                lower = x.gamma_lower(ball(shape), regularized=1)
+                value = 1 - lower if tail else lower
+        if value.rel_accuracy_bits() >= wanted - 8:
+            return value
+        bits *= 2
+    return far_side if tail == (scaled_time > shape) else 1 - far_side
+
+
+def _combined(delay: Compound, time: Fraction, before: bool, tail: bool) -> Real:
+    shares = [(_share(part, time, before, tail), amount) for part, amount in delay.terms]
+    if isinstance(delay, Mix):
+        return sum((share * rational(weight) for share, weight in shares), fmpq(0))
+    if isinstance(delay, CdfMax | CdfMin):
+        return (greatest if isinstance(delay, CdfMax) != tail else least)(share for share, _ in shares)
+    # A race lasts if all its parts last, and a join is over if all are over.
+    needs_all = isinstance(delay, Race) == tail
+    total: Real = fmpq(int(needs_all))
+    for share, count in shares:
+        for _ in range(int(count)):
+            total = total * share if needs_all else total + (1 - total) * share
+    return total
+
+
+def _from_grid(delay: Sum, time: Fraction, before: bool, tail: bool) -> Real:
+    horizon = Fraction(2) ** (time.numerator.bit_length() - time.denominator.bit_length() + 1)
+    steps, step = _cached_steps(delay, horizon), horizon / _GRID_POINTS
+    cell = -(-time // step) - 1 if before else time // step
+    low, high = arb(steps.lower[cell]), arb(steps.upper[cell])
+    # The grid's error is absolute. Near the ends, bounds from the parts alone are sharper.
+    count = sum(amount for _, amount in delay.terms)
+    if tail:
+        lasting = sum(rational(n) * survival_at(p, time / count, before=before) for p, n in delay.terms)
+        longest = greatest(survival_at(part, time, before=before) for part in delay.parts)
+        return hull((1 - high).max(ball(longest)).lower(), (1 - low).min(ball(lasting)).upper())
+    quick, possible = arb(1), arb(1)
+    for part, amount in delay.terms:
+        quick *= ball(cdf_at(part, time / count, before=before)) ** int(amount)
+        possible *= ball(cdf_at(part, time, before=before)) ** int(amount)
+    return hull(low.max(quick).lower(), high.min(possible).upper())
+
+
+@lru_cache(maxsize=64)
+def _cached_steps(delay: Delay, horizon: Fraction) -> Steps:
+    return cdf_steps(delay, horizon / _GRID_POINTS, _GRID_POINTS)

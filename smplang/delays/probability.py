@@ -1,0 +1,95 @@
+"""The probability that a delay is over by a given time, refined as far as a budget asks."""
+
+from __future__ import annotations
+
+import math
+import time as clock
+from collections.abc import Callable
+from fractions import Fraction
+
+from flint import ctx
+
+from smplang.budgets import CLOSED_FORM_PRECISION, GRID_PRECISION, Budget, OutOfTime
+from smplang.delays.curves import Curve
+from smplang.delays.exact import exact_curve
+from smplang.delays.grids import aligned_step, cdf_steps
+from smplang.delays.kinds import Delay
+from smplang.delays.pointwise import cdf_at, needs_grid
+from smplang.delays.reals import WORKING_BITS, Real, enclosure
+from smplang.delays.spectra import DEFAULT_DAMPING, MOST_DAMPING
+from smplang.enclosures import Enclosure
+
+ANY_PROBABILITY = Enclosure(Fraction(0), Fraction(1))
+
+_MOST_BITS = 1 << 16
+_FIRST_CELLS = 1 << 10
+_MOST_CELLS = 1 << 21
+
+
+def probability_within(
+    delay: Delay, time: Fraction, budget: Budget, weight: Fraction = Fraction(1)
+) -> Enclosure:
+    """`weight` times P(delay <= time). It is exact wherever the value is rational in the exact tier."""
+    if time < delay.earliest or time >= delay.latest:
+        return Enclosure.exactly(weight * (time >= delay.latest))
+    if not needs_grid(delay) or time == delay.earliest == 0:
+        value = _by_precision(lambda: cdf_at(delay, time), budget, weight)
+        if budget.is_met(value, CLOSED_FORM_PRECISION) or time == 0:
+            return value
+    else:
+        value = ANY_PROBABILITY.scaled(weight)
+    curve = exact_curve(delay, time)
+    if curve is not None:
+        return curve_value(curve, time, budget, weight)
+    if value.width < GRID_PRECISION**3 and not needs_grid(delay):
+        return value
+
+    def on_grid(cells: int, damping: float) -> Enclosure:
+        step = aligned_step([delay], time, cells)
+        lower, upper = cdf_steps(delay, step, int(time / step) + 1, damping)
+        return Enclosure.between(lower[-1], upper[-1]).scaled(weight).intersection(value)
+
+    return refined_on_grids(on_grid, budget, _MOST_CELLS)
+
+
+def curve_value(curve: Curve, time: Fraction, budget: Budget, weight: Fraction = Fraction(1)) -> Enclosure:
+    return _by_precision(lambda: curve.value(time), budget, weight)
+
+
+def _by_precision(evaluate: Callable[[], Real], budget: Budget, weight: Fraction) -> Enclosure:
+    bits, previous = WORKING_BITS // 2, ANY_PROBABILITY.scaled(weight)
+    while True:
+        with ctx.workprec(bits):
+            value = enclosure(evaluate()).intersection(ANY_PROBABILITY).scaled(weight)
+        is_stuck = 2 * value.width > previous.width
+        if budget.is_met(value, CLOSED_FORM_PRECISION) or is_stuck or bits >= _MOST_BITS:
+            return value
+        bits, previous = 4 * bits, value
+
+
+def refined_on_grids(
+    on_grid: Callable[[int, float], Enclosure], budget: Budget, most_cells: int
+) -> Enclosure:
+    """Calls `on_grid(cells, damping)` with finer grids until the budget is met, or the work is capped."""
+    value, cells, damping = ANY_PROBABILITY, _FIRST_CELLS, DEFAULT_DAMPING
+    try:
+        while True:
+            started = clock.monotonic()
+            value = value.intersection(on_grid(cells - 1, damping))
+            if budget.is_met(value, GRID_PRECISION) or cells >= most_cells:
+                return value
+            # The width falls in proportion to the step.
+            shortfall = value.width / max(budget.wanted_width(value, GRID_PRECISION), value.width / 16)
+            growth = min(1 << max(math.ceil(shortfall) - 1, 1).bit_length(), most_cells // cells)
+            if (clock.monotonic() - started) * growth > budget.seconds_left:
+                return value
+            cells, damping = cells * growth, _damping_for(Fraction(value.upper))
+            budget.report(f"a grid of {cells:,} points")
+    except OutOfTime:
+        return value
+
+
+def _damping_for(probability: Fraction) -> float:
+    """Enough damping that wrap-around is negligible next to a probability this small."""
+    smallness = math.log(probability.denominator) - math.log(probability.numerator)
+    return min(DEFAULT_DAMPING + smallness, MOST_DAMPING)

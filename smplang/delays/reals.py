@@ -1,0 +1,84 @@
+"""Reals that stay exact rationals as long as they can, and become balls when they cannot.
+
+For overlapping balls every comparison is false, so a comparison is never negated.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import reduce
+
+from flint import arb, fmpq
+
+from smplang.enclosures import Enclosure
+
+Real = fmpq | arb
+
+WORKING_BITS = 128
+
+# Bounds beyond 2^±this are widened, so that an enclosure stays a fraction of modest size.
+_LARGEST_EXPONENT = 1 << 20
+
+
+def rational(value: Fraction | int) -> fmpq:
+    return fmpq(value.numerator, value.denominator)
+
+
+def ball(value: Real | Fraction | int) -> arb:
+    return arb(rational(value) if isinstance(value, Fraction) else value)
+
+
+def fraction(value: fmpq) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
+def enclosure(value: Real) -> Enclosure:
+    if isinstance(value, fmpq):
+        return Enclosure.exactly(fraction(value))
+    if not value.is_finite():
+        return Enclosure(-math.inf, math.inf)
+    return Enclosure(_bound_below(value), -_bound_below(-value))
+
+
+def _bound_below(value: arb) -> Fraction | float:
+    mantissa, exponent = map(int, value.lower().man_exp())
+    size = exponent + mantissa.bit_length()
+    if size > _LARGEST_EXPONENT:
+        return Fraction(2) ** _LARGEST_EXPONENT if mantissa > 0 else -math.inf
+    if size < -_LARGEST_EXPONENT:
+        return Fraction(0) if mantissa > 0 else -(Fraction(2) ** -_LARGEST_EXPONENT)
+    return mantissa * Fraction(2) ** exponent
+
+
+def hull(lower: Real, upper: Real) -> arb:
+    return ball(lower).union(ball(upper))
+
+
+def greatest(values: Iterable[Real]) -> Real:
+    return reduce(lambda a, b: a if a >= b else b if b >= a else ball(a).max(ball(b)), values)
+
+
+def least(values: Iterable[Real]) -> Real:
+    return reduce(lambda a, b: a if a <= b else b if b <= a else ball(a).min(ball(b)), values)
+
+
+def power(base: Real, exponent: Fraction) -> Real:
+    """A non-negative base to a rational power; exact if the result is a rational of modest size."""
+    if isinstance(base, fmpq) and max(abs(exponent.numerator), exponent.denominator) <= 1000:
+        root = fmpq(base.p.root(exponent.denominator), base.q.root(exponent.denominator))
+        if root**exponent.denominator == base:
+            return root**exponent.numerator
+    return ball(base) ** ball(exponent)
+
+
+def simplest_between(low: Fraction, high: Fraction) -> Fraction:
+    """The fraction with the least denominator in [low, high], for 0 <= low <= high."""
+    before, last = (0, 1), (1, 0)
+    while math.ceil(low) > high:
+        whole = math.floor(low)
+        before, last = last, (whole * last[0] + before[0], whole * last[1] + before[1])
+        low, high = 1 / (high - whole), 1 / (low - whole)
+    whole = math.ceil(low)
+    return Fraction(whole * last[0] + before[0], whole * last[1] + before[1])

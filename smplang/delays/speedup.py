@@ -1,0 +1,290 @@
+"""The least factor e with F(e·t) >= G(t) for all t: the supremum of the ratio of quantiles.
+
+Lower bounds come from the limits at the two ends and from times at which a factor is seen to fall short.
+An upper bound is a factor for which dominance is proved. The two meet where the answer is rational.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+from itertools import islice, product
+
+from flint import ctx, fmpq
+
+from smplang.budgets import CLOSED_FORM_PRECISION, GRID_PRECISION, NUMERIC_PRECISION, Budget, OutOfTime
+from smplang.delays.curves import Curve
+from smplang.delays.dominance import breakpoints, dominates, lags_at
+from smplang.delays.ends import onset, tail
+from smplang.delays.envelopes import envelope_speedup, is_simple_envelope
+from smplang.delays.exact import exact_curve
+from smplang.delays.kinds import CdfMax, CdfMin, Delay, Gamma, Lognormal, Weibull, scale_between, simple_parts
+from smplang.delays.pointwise import cdf_at, needs_grid, survival_at
+from smplang.delays.reals import WORKING_BITS, Real, ball, enclosure, power, rational, simplest_between
+from smplang.delays.rules import dominates_by_form
+from smplang.enclosures import Enclosure, Extended
+from smplang.verdicts import Verdict
+
+_INFINITE = Enclosure.exactly(math.inf)
+_MOST_ROUNDS = 24
+_BRIEF_EFFORT = 300
+_FULL_EFFORT = 30_000
+_MOST_CLIMBING_STEPS = 200
+_MOST_CORNERS = 200
+_MOST_BITS = 1 << 14
+
+
+def speedup(slow: Delay, goal: Delay, budget: Budget | None = None) -> Enclosure:
+    """The least factor by which `slow` must be accelerated to be at least as fast as `goal`."""
+    budget = budget or Budget()
+    if slow.latest == 0:
+        return Enclosure.exactly(0)
+    if goal.latest == 0:
+        return _INFINITE
+    factor = scale_between(slow, goal)
+    if factor is not None:
+        return Enclosure.exactly(factor)
+    bits = WORKING_BITS
+    while True:
+        with ctx.workprec(bits):
+            value = _closed_form(slow, goal, bits)
+            if value is None:
+                return _by_parts(slow, goal, budget) or _Search(slow, goal, budget).run()
+        if value.exact is not None or budget.is_met(value, CLOSED_FORM_PRECISION) or bits >= _MOST_BITS:
+            return value
+        bits *= 4
+
+
+def _closed_form(slow: Delay, goal: Delay, bits: int) -> Enclosure | None:
+    if is_simple_envelope(slow) and is_simple_envelope(goal):
+        return envelope_speedup(slow, goal, bits)
+    match slow, goal:
+        case Gamma(), Gamma():
+            return _INFINITE if slow.shape > goal.shape else Enclosure.exactly(goal.rate / slow.rate)
+        case Lognormal(), Lognormal() if slow.sigma == goal.sigma:
+            if slow.mu == goal.mu:
+                return Enclosure.exactly(slow.scale / goal.scale)
+            return enclosure(ball(slow.mu - goal.mu).exp() * rational(slow.scale / goal.scale))
+        case Lognormal(), Lognormal():
+            return _INFINITE
+    return None
+
+
+def _by_parts(slow: Delay, goal: Delay, budget: Budget) -> Enclosure | None:
+    """A maximum of quantiles above, or a minimum below, commutes with the supremum."""
+    if isinstance(slow, CdfMin):
+        pairs = [(part, goal) for part in slow.parts]
+    elif isinstance(goal, CdfMax):
+        pairs = [(slow, part) for part in goal.parts]
+    else:
+        return None
+    values = [speedup(*pair, budget.expecting(None)) for pair in pairs]
+    return Enclosure(max(value.lower for value in values), max(value.upper for value in values))
+
+
+def _limit_at_zero(slow: Delay, goal: Delay) -> Extended:
+    """A lower bound from the lowest quantiles; the limit itself where that is rational."""
+    if slow.earliest or goal.earliest:
+        return slow.earliest / goal.earliest if goal.earliest else math.inf
+    atoms = cdf_at(slow, Fraction(0)), cdf_at(goal, Fraction(0))
+    if atoms[0] < atoms[1]:
+        return math.inf
+    curves = exact_curve(slow), exact_curve(goal)
+    if atoms[0] == atoms[1] and curves[0] and curves[1]:
+        late, early = _growth_from_zero(curves[0]), _growth_from_zero(curves[1])
+        if late is None or early is None:
+            return math.inf if early else Fraction(0)
+        (late_order, late_size), (early_order, early_size) = late, early
+    elif atoms[0] == 0:
+        late_order, _, late_size = onset(slow, Fraction(0), Fraction(0))
+        early_order, early_size, _ = onset(goal, Fraction(0), Fraction(0))
+    else:
+        return Fraction(0)
+    if late_order < early_order or not early_size > 0:
+        return Fraction(0)
+    if late_order > early_order or late_size == 0:
+        return math.inf
+    return enclosure(power(early_size / late_size, 1 / late_order)).lower
+
+
+def _growth_from_zero(curve: Curve) -> tuple[Fraction, Real] | None:
+    """The leading term of F(t) - F(0), or None if the CDF is flat there."""
+    density = curve.branch_at(Fraction(0)).derivative()
+    if not density.terms:
+        return None
+    order, value = density.first_nonzero_derivative(Fraction(0))
+    return Fraction(order + 1), value / math.factorial(order + 1)
+
+
+def _limit_at_one(slow: Delay, goal: Delay) -> Extended:
+    late, early = tail(slow), tail(goal)
+    if early is None:
+        return math.inf if late else slow.latest / goal.latest
+    if late is None or late.order > early.order:
+        return Fraction(0)
+    if late.order < early.order or (late.order == 0 and late.scale < early.scale):
+        return math.inf
+    return enclosure(late.scale / early.scale).lower if late.order else Fraction(0)
+
+
+class _Search:
+    def __init__(self, slow: Delay, goal: Delay, budget: Budget) -> None:
+        self.slow, self.goal, self.budget = slow, goal, budget
+        self.lower = Fraction(0)
+        self.upper: Extended = math.inf
+        is_exact = exact_curve(slow) is not None and exact_curve(goal) is not None
+        self.default = CLOSED_FORM_PRECISION if is_exact else NUMERIC_PRECISION
+        if needs_grid(slow) or needs_grid(goal):
+            self.default = GRID_PRECISION
+        self.tolerance = min(budget.precision or self.default, Fraction(1, 100)) / 2
+
+    def run(self) -> Enclosure:
+        limit = max(_limit_at_zero(self.slow, self.goal), _limit_at_one(self.slow, self.goal))
+        if not isinstance(limit, Fraction):
+            return _INFINITE
+        self.lower = limit
+        with suppress(OutOfTime):
+            self._narrow()
+        return Enclosure(self.lower, self.upper)
+
+    def _narrow(self) -> None:
+        self.upper = self._least_factor_by_form()
+        if self.lower == self.upper:
+            return
+        for share in (Fraction(1, 8), Fraction(1), Fraction(3)):
+            self._climb(self.goal.earliest + (self.goal.unit - self.goal.earliest or 1) * share)
+        # A loose upper bound is cheap and a tight one may be out of reach, so the room shrinks in steps.
+        room, tried = Fraction(1, 100), None
+        for _ in range(_MOST_ROUNDS):
+            # A lower bound that is a simple fraction may well be the answer.
+            if 0 < self.lower != tried and self.lower.denominator < 10**9:
+                tried = self.lower
+                if self._try(self.lower, effort=_BRIEF_EFFORT) is Verdict.FAILS:
+                    continue
+            if self.lower in (0, self.upper) or self.budget.is_met(
+                Enclosure(self.lower, self.upper), self.default
+            ):
+                return
+            factor = simplest_between(self.lower * (1 + room * 3 / 4), self.lower * (1 + room))
+            verdict = self._try(factor) if factor < self.upper else Verdict.HOLDS
+            if verdict is Verdict.HOLDS:
+                room = max(room**2, self.tolerance) if room > self.tolerance else room / 100
+                room = min(room, Fraction(1, 100))
+            elif verdict is Verdict.UNKNOWN:
+                if self.upper != math.inf or room > 1:
+                    return
+                room *= 20
+
+    def _least_factor_by_form(self) -> Extended:
+        """An upper bound from the factors between like parts."""
+        pairs = islice(product(simple_parts(self.slow), simple_parts(self.goal)), _MOST_CORNERS)
+        factors = {factor for pair in pairs if (factor := scale_between(*pair)) is not None} | {Fraction(1)}
+        enough = (f for f in sorted(factors) if dominates_by_form(self.slow.accelerated(f), self.goal))
+        return next(enough, math.inf)
+
+    def _try(self, factor: Fraction, effort: int = _FULL_EFFORT) -> Verdict:
+        self.budget.check()
+        found = dominates(self.slow.accelerated(factor), self.goal, self.budget, effort=effort)
+        if found.verdict is Verdict.HOLDS:
+            self.upper = min(self.upper, factor)
+        elif found.time is not None:
+            self.lower = max(self.lower, factor)
+            self._climb(found.time)
+        return found.verdict
+
+    def _lags(self, factor: Fraction, time: Fraction) -> bool:
+        return lags_at(self.slow, factor * time, self.goal, time)
+
+    def _climb(self, time: Fraction) -> None:
+        """Raises the lower bound to a local maximum of the ratio, by a pattern search from `time`."""
+        fineness = self.tolerance / 16
+        if not self._improve(time, Fraction(1, 2), fineness):
+            return
+        stride = Fraction(1, 4)
+        for _ in range(_MOST_CLIMBING_STEPS):
+            self.budget.check()
+            for nearby in (_rounded(time * (1 + stride), fineness), _rounded(time / (1 + stride), fineness)):
+                if self._improve(nearby, stride, max(fineness, stride**2 / 64)):
+                    time, stride = nearby, min(2 * stride, Fraction(4))
+                    break
+            else:
+                stride /= 4
+            if stride < fineness:
+                break
+        self._improve(time, Fraction(1, 1000), fineness)
+        self._snap(time)
+
+    def _improve(self, time: Fraction, stride: Fraction, fineness: Fraction) -> bool:
+        """Raises the lower bound to the ratio at `time`, if that is higher."""
+        low = self.lower * (1 + self.tolerance / 64) or self.slow.unit / self.goal.unit / 2**40
+        if not self._lags(low, time):
+            return False
+        while stride < 2**64 and self._lags(high := low * (1 + stride), time):
+            low, stride = high, 4 * stride
+        high = low * (1 + stride)
+        while high - low > low * fineness:
+            middle = _rounded((low + high) / 2, fineness / 8)
+            low, high = (middle, high) if self._lags(middle, time) else (low, middle)
+        self.lower = low
+        return True
+
+    def _snap(self, time: Fraction) -> None:
+        """Moves the lower bound up to a rational that the ratio is proved to reach."""
+        for factor, at in self._corners(time):
+            if factor > self.lower and self._is_reached(factor, at):
+                self.lower = factor
+
+    def _corners(self, time: Fraction) -> Iterator[tuple[Fraction, Fraction]]:
+        factor = scale_between(_active(self.slow, self.lower * time), _active(self.goal, time))
+        if factor is not None:
+            yield factor, time
+        factor = simplest_between(self.lower, self.lower * (1 + 100 * self.tolerance))
+        times = breakpoints(self.goal) | {corner / factor for corner in breakpoints(self.slow)}
+        for at in sorted(times - {0}, key=lambda at: abs(at - time))[:_MOST_CORNERS]:
+            yield factor, at
+
+    def _is_reached(self, factor: Fraction, time: Fraction) -> bool:
+        """True only if every smaller factor falls short at `time`, or just after it."""
+        if lags_at(self.slow, factor * time, self.goal, time, before=True):
+            return True
+        slow, goal = _active(self.slow, factor * time), _active(self.goal, time)
+        levels = cdf_at(slow, factor * time, before=True), cdf_at(goal, time)
+        is_level = slow.accelerated(factor) == goal or (
+            isinstance(levels[0], fmpq) and levels[0] == levels[1]
+        )
+        return is_level and (_rises(slow, factor * time, before=True) or _rises(goal, time, before=False))
+
+
+def _rounded(value: Fraction, share: Fraction) -> Fraction:
+    """A shorter fraction within about `share` of the value."""
+    size = value.numerator.bit_length() - value.denominator.bit_length()
+    grain = Fraction(2) ** (size - (share.denominator // share.numerator).bit_length() - 3)
+    return round(value / grain) * grain
+
+
+def _active(delay: Delay, time: Fraction) -> Delay:
+    """The part that an envelope certainly equals around `time`; else the delay itself."""
+    if isinstance(delay, CdfMax | CdfMin):
+        for part in delay.parts:
+            others = (other for other in delay.parts if other is not part)
+            pairs = [(part, other) if isinstance(delay, CdfMax) else (other, part) for other in others]
+            if all(_is_above(above, below, time) for above, below in pairs):
+                return _active(part, time)
+    return delay
+
+
+def _is_above(above: Delay, below: Delay, time: Fraction) -> bool:
+    by_cdf = cdf_at(above, time, before=True) > cdf_at(below, time)
+    return bool(by_cdf or survival_at(above, time, before=True) < survival_at(below, time))
+
+
+def _rises(delay: Delay, time: Fraction, *, before: bool) -> bool:
+    """True only if the CDF rises strictly just before, or just after, `time`."""
+    if isinstance(delay, Gamma | Weibull | Lognormal):
+        return True
+    curve = exact_curve(delay)
+    if curve is None:
+        return False
+    return bool(curve.branch_at(time, before=before).derivative().terms)

@@ -1,0 +1,146 @@
+"""Numbers known by bounds that hold, and comparisons that those bounds can prove."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+from typing import Literal
+
+from smplang.spelling import spell_fraction, spell_number
+from smplang.verdicts import Verdict
+
+Extended = Fraction | float
+"""An exact rational, or `math.inf`. No other float is ever stored."""
+
+Relation = Literal["==", "<", "<=", ">", ">="]
+
+_LONGEST_EXACT_SPELLING = 40
+
+
+def _extended(value: Fraction | float) -> Extended:
+    return value if isinstance(value, float) and math.isinf(value) else Fraction(value)
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """The true value lies in [lower, upper]."""
+
+    lower: Extended
+    upper: Extended
+
+    @staticmethod
+    def between(lower: Fraction | float, upper: Fraction | float) -> Enclosure:
+        """Floats are taken at their exact value, so the caller has already rounded them outwards."""
+        return Enclosure(_extended(lower), _extended(upper))
+
+    @staticmethod
+    def exactly(value: Fraction | float) -> Enclosure:
+        return Enclosure.between(value, value)
+
+    @property
+    def exact(self) -> Extended | None:
+        return self.lower if self.lower == self.upper else None
+
+    @property
+    def width(self) -> Extended:
+        if self.lower == self.upper:
+            return Fraction(0)
+        return math.inf if self.upper == math.inf else self.upper - self.lower
+
+    def __contains__(self, value: Fraction | float) -> bool:
+        return self.lower <= value <= self.upper
+
+    def intersection(self, other: Enclosure) -> Enclosure:
+        """What two enclosures of the same value say together."""
+        return Enclosure(max(self.lower, other.lower), min(self.upper, other.upper))
+
+    def scaled(self, factor: Fraction) -> Enclosure:
+        """A finite enclosure times a factor of at least 0."""
+        return Enclosure(self.lower * factor, self.upper * factor)
+
+    def compare(self, relation: Relation, value: Extended) -> Verdict:
+        match relation:
+            case "<=":
+                return Verdict.proved(holds=self.upper <= value, fails=self.lower > value)
+            case ">=":
+                return Verdict.proved(holds=self.lower >= value, fails=self.upper < value)
+            case "<":
+                return ~self.compare(">=", value)
+            case ">":
+                return ~self.compare("<=", value)
+            case "==":
+                return self.compare("<=", value) & self.compare(">=", value)
+
+    def __str__(self) -> str:
+        if self.exact == math.inf:
+            return "inf"
+        if isinstance(self.exact, Fraction):
+            spelled = spell_number(self.exact)
+            if len(spelled) <= _LONGEST_EXACT_SPELLING or self.exact.denominator == 1:
+                return spelled
+        digits = self._telling_digits()
+        lower, upper = _rounded(self.lower, digits, ROUND_FLOOR), _rounded(self.upper, digits, ROUND_CEILING)
+        return f"[{lower}, {upper}]"
+
+    def _telling_digits(self) -> int:
+        """Enough significant digits to show where the two bounds part."""
+        width, size = self.width, max(abs(self.lower), abs(self.upper))
+        if not isinstance(width, Fraction) or not isinstance(size, Fraction):
+            return 6
+        if width == 0:
+            return 15
+        shared = math.floor(math.log10(size // width + 1))
+        return min(max(shared + 2, 3), 15)
+
+    def to_json(self) -> dict[str, float | str | None]:
+        exact = self.exact
+        spelled = spell_fraction(exact) if isinstance(exact, Fraction) else exact and str(exact)
+        lower, upper = float_below(self.lower), float_above(self.upper)
+        return {
+            "lower": lower if math.isfinite(lower) else str(lower),
+            "upper": upper if math.isfinite(upper) else str(upper),
+            "exact": spelled,
+        }
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What a query's value is claimed to be: `<= 2`, or `== 0.09 +- 0.005`."""
+
+    relation: Relation
+    value: Extended
+    tolerance: Fraction = Fraction(0)
+
+    def judge(self, enclosure: Enclosure) -> Verdict:
+        if not self.tolerance or self.value == math.inf:
+            return enclosure.compare(self.relation, self.value)
+        not_below = enclosure.compare(">=", self.value - self.tolerance)
+        return not_below & enclosure.compare("<=", self.value + self.tolerance)
+
+    def __str__(self) -> str:
+        value = spell_number(self.value) if isinstance(self.value, Fraction) else str(self.value)
+        return f"{self.relation} {value}" + (f" +- {spell_number(self.tolerance)}" if self.tolerance else "")
+
+
+def float_below(value: Extended) -> float:
+    """The greatest float that is not above `value`."""
+    try:
+        nearest = float(value)
+    except OverflowError:
+        nearest = math.inf if value > 0 else -math.inf
+    return nearest if nearest <= value else math.nextafter(nearest, -math.inf)
+
+
+def float_above(value: Extended) -> float:
+    """The least float that is not below `value`."""
+    return 0.0 - float_below(-value)
+
+
+def _rounded(value: Extended, digits: int, rounding: str) -> str:
+    if not isinstance(value, Fraction):
+        return str(value)
+    context = Context(prec=digits, rounding=rounding, Emin=MIN_EMIN, Emax=MAX_EMAX)
+    decimal = context.divide(Decimal(value.numerator), Decimal(value.denominator)).normalize(context)
+    return f"{decimal:f}" if -5 < decimal.adjusted() < 16 else f"{decimal:e}"

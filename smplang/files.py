@@ -1,0 +1,73 @@
+"""Reading and writing users' files, with failures turned into plain errors."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from smplang.diagnostics import SmpError
+
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, cleaned by `plain_lines`."""
+    try:
+        return plain_lines(data.decode(_likely_encoding(data)))
+    except UnicodeDecodeError:
+        return plain_lines(data.decode("cp1252", errors="replace"))
+
+
+def plain_lines(text: str) -> str:
+    """The text with no byte-order mark or DOS end mark, and a bare newline at each line's end."""
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _likely_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKED_ENCODINGS:
+        if data.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows itself by the zero half of each ASCII character.
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if 8 * max(even, odd) > len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+@contextmanager
+def file_errors(verb: str, path: Path | str) -> Iterator[None]:
+    """Reports a failure to `verb` ("read", "write") the file as bad input."""
+    if "\0" in str(path):
+        raise SmpError(f"cannot {verb} {str(path)!r}: a path cannot hold a null character")
+    try:
+        yield
+    except OSError as error:
+        raise SmpError(f"cannot {verb} {path}: {(error.strerror or str(error)).lower()}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path to write to. It takes the place of `path` only if the block succeeds."""
+    with file_errors("write", path):
+        target = path.resolve()
+        if target.exists() and not (target.is_file() or target.is_dir()):
+            yield target  # a device or a pipe is written to, never replaced
+            return
+        scratch = target.with_name(f".{target.stem}.{os.getpid()}{target.suffix}")
+        try:
+            yield scratch
+            if target.is_file():
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)

@@ -1,0 +1,166 @@
+"""The functions that can be called in an expression: on numbers, and those that make delays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+from itertools import zip_longest
+from typing import Protocol
+
+from smplang.delays import Delay, constructors
+from smplang.diagnostics import SmpError, did_you_mean
+from smplang.interpreter.vectors import Value
+from smplang.spelling import counted, spell_number
+from smplang.syntax import tree
+
+DENSITY_VARIABLE = "t"
+_HIGHEST_DEGREE = 100
+
+_Polynomial = tuple[Fraction, ...]
+
+
+class Evaluator(Protocol):
+    def number(self, node: tree.Node) -> Value: ...
+    def delay(self, node: tree.Node) -> Value: ...
+    def apply(self, function: Callable[..., Hashable], node: tree.Node, *values: Value) -> Value: ...
+
+
+@dataclass(frozen=True)
+class Function:
+    """In `parameters`, F and G are delays, and a final `…` repeats the one before it."""
+
+    name: str
+    parameters: str
+    plain: Callable[..., Hashable]
+    special: Callable[[tree.Call, Evaluator], Value] | None = None
+
+    @property
+    def form(self) -> str:
+        return f"{self.name}({self.parameters})"
+
+    def argument_kinds(self, call: tree.Call) -> list[str]:
+        names = self.parameters.split(", ")
+        if names[-1] == "...":
+            names = [names[0]] * max(len(call.arguments), 1)
+        if len(call.arguments) != len(names):
+            written = call.span.text
+            has_comma = any(a.isdigit() and c.isdigit() for a, b, c in _triples(written) if b == ",")
+            hint = "decimals take a point, not a comma" if has_comma else f"the form is {self.form}"
+            message = f"{self.name} takes {counted(len(names), 'argument')}, not {len(call.arguments)}"
+            raise SmpError(message, hint, call.span)
+        for argument in call.arguments:
+            if argument.value is not None:
+                raise SmpError(f"{self.name} takes no `:`", f"the form is {self.form}", argument.span)
+        return ["delay" if name in ("F", "G") else "number" for name in names]
+
+
+def _triples(text: str) -> zip[tuple[str, str, str]]:
+    return zip(text, text[1:], text[2:], strict=False)
+
+
+def _accelerated(delay: Delay, factor: Fraction) -> Delay:
+    if factor <= 0:
+        raise SmpError(f"a factor must be above 0, not {spell_number(factor)}", "2 means twice as fast")
+    return delay.accelerated(factor)
+
+
+def _mixture(call: tree.Call, frame: Evaluator) -> Value:
+    values = []
+    for argument in call.arguments:
+        if argument.value is None or argument.last is not None:
+            raise SmpError(
+                "each part of mix is a weight and a delay", "as in mix(0.4: F, 0.6: G)", argument.span
+            )
+        values += [frame.number(argument.first), frame.delay(argument.value)]
+    return frame.apply(lambda *flat: constructors.mix(zip(flat[::2], flat[1::2], strict=True)), call, *values)
+
+
+def _density(call: tree.Call, frame: Evaluator) -> Value:
+    pieces = []
+    for argument in call.arguments:
+        if argument.value is None or argument.last is None:
+            hint = "as in piecewise(0..1: t, 1..2: 2 - t)"
+            raise SmpError("each part of piecewise is a range and a density", hint, argument.span)
+        ends = frame.number(argument.first), frame.number(argument.last)
+        pieces.append(
+            frame.apply(constructors.density_piece, argument, *ends, _polynomial(argument.value, frame))
+        )
+    return frame.apply(lambda *given: constructors.piecewise(given), call, *pieces)
+
+
+def _mentions_time(node: tree.Node) -> bool:
+    return any(isinstance(part, tree.Name) and part.text == DENSITY_VARIABLE for part in node.walk())
+
+
+def _polynomial(node: tree.Node, frame: Evaluator) -> Value:
+    """The coefficients of an expression in t, constant term first."""
+    if not _mentions_time(node):
+        return frame.apply(lambda constant: (constant,), node, frame.number(node))
+    match node:
+        case tree.Name():
+            return (Fraction(0), Fraction(1))
+        case tree.Unary(operator="-"):
+            return frame.apply(_combined, node, "-", (), _polynomial(node.operand, frame))
+        case tree.Chain():
+            total = _polynomial(node.operands[0], frame)
+            for symbol, operand in zip(node.operators, node.operands[1:], strict=True):
+                total = frame.apply(_combined, node, symbol, total, _polynomial(operand, frame))
+            return total
+    raise SmpError("a density must be a polynomial in t", "t can be added, multiplied and raised", node.span)
+
+
+def _combined(symbol: str, left: _Polynomial, right: _Polynomial) -> _Polynomial:
+    if symbol in "+-":
+        sign = 1 if symbol == "+" else -1
+        return tuple(a + sign * b for a, b in zip_longest(left, right, fillvalue=Fraction(0)))
+    if symbol == "*" and len(left) + len(right) - 2 <= _HIGHEST_DEGREE:
+        rows = ((Fraction(0),) * power + tuple(a * b for b in right) for power, a in enumerate(left))
+        return reduce(lambda total, row: _combined("+", total, row), rows)
+    if symbol == "/" and len(right) == 1:
+        if not right[0]:
+            raise SmpError("division by zero", "the divisor is 0 here")
+        return tuple(a / right[0] for a in left)
+    if symbol == "^" and len(right) == 1 and right[0] in range(_HIGHEST_DEGREE + 1):
+        return reduce(lambda total, _: _combined("*", total, left), range(int(right[0])), (Fraction(1),))
+    message = f"a density must be a polynomial in t, of degree at most {_HIGHEST_DEGREE}"
+    raise SmpError(message, "t can be added, multiplied and raised to a whole power")
+
+
+NUMBER_FUNCTIONS = (
+    Function("min", "x, ...", lambda *numbers: min(numbers)),
+    Function("max", "x, ...", lambda *numbers: max(numbers)),
+    Function("floor", "x", lambda number: Fraction(math.floor(number))),
+    Function("ceil", "x", lambda number: Fraction(math.ceil(number))),
+    Function("abs", "x", abs),
+)
+DELAY_FUNCTIONS = (
+    Function("dirac", "time", constructors.dirac),
+    Function("exp", "rate", constructors.exp),
+    Function("uniform", "a, b", constructors.uniform),
+    Function("unif", "a, b", constructors.uniform),
+    Function("erlang", "k, rate", constructors.erlang),
+    Function("triangular", "a, mode, b", constructors.triangular),
+    Function("piecewise", "0..1: t, 1..2: 2 - t", constructors.piecewise, _density),
+    Function("weibull", "shape, scale", constructors.weibull),
+    Function("gamma", "shape, rate", constructors.gamma),
+    Function("lognormal", "mu, sigma", constructors.lognormal),
+    Function("mix", "0.4: F, 0.6: G", constructors.mix, _mixture),
+    Function("cdfmax", "F, G, ...", constructors.cdfmax),
+    Function("cdfmin", "F, G, ...", constructors.cdfmin),
+    Function("race", "F, G, ...", constructors.race),
+    Function("join", "F, G, ...", constructors.join),
+    Function("accelerate", "F, factor", _accelerated),
+)
+FUNCTIONS = {function.name: function for function in (*NUMBER_FUNCTIONS, *DELAY_FUNCTIONS)}
+
+
+def function_of(call: tree.Call) -> Function:
+    name = call.function.text
+    if name.lower() not in FUNCTIONS:
+        meant = "exp" if name.lower().startswith("exp") else name
+        hint = did_you_mean(meant, FUNCTIONS) or f"the functions are {', '.join(FUNCTIONS)}"
+        raise SmpError(f"there is no function or delay {name}", hint, call.function.span)
+    return FUNCTIONS[name.lower()]

@@ -1,0 +1,115 @@
+"""Runs one statement: its analysis, then its expectation and any `not`."""
+
+from __future__ import annotations
+
+import math
+import re
+import time
+from dataclasses import replace
+
+from smplang.budgets import Budget, OutOfTime
+from smplang.diagnostics import Diagnostic, SmpError, Source, placed
+from smplang.enclosures import Expectation
+from smplang.interpreter.expressions import number, number_from
+from smplang.interpreter.results import Outcome, Result
+from smplang.interpreter.scopes import Findings, Scope
+from smplang.interpreter.statements import Analysis, prepare
+from smplang.syntax import tree
+from smplang.syntax.characters import plain_text
+from smplang.syntax.parser import deep_recursion
+from smplang.verdicts import Verdict
+
+
+class Command:
+    """A statement with the scope it stands in."""
+
+    def __init__(self, statement: tree.Command, scope: Scope) -> None:
+        self.statement, self._scope = statement, scope
+        self._claim, self._is_negated = statement, False
+        while isinstance(self._claim, tree.Negation):
+            self._claim, self._is_negated = self._claim.claim, not self._is_negated
+        self._expectation: Expectation | None = None
+        self._analysis: Analysis | None = None
+        self.late_warnings: list[Diagnostic] = []
+        """Those that could be found only when it ran."""
+
+    @property
+    def keyword(self) -> str:
+        return re.split(r"\W", self._claim.span.text, maxsplit=1)[0]
+
+    @property
+    def is_assertion(self) -> bool:
+        claim = self._claim
+        return isinstance(claim, tree.Assertion) or (
+            isinstance(claim, tree.Query) and claim.expected is not None
+        )
+
+    @property
+    def text(self) -> str:
+        """The statement on one line, without comments."""
+        return re.sub(r"\s*\n\s*|\s{2,}", " ", plain_text(Source("", self.statement.span.text))[0])
+
+    def prepare(self) -> None:
+        if self._claim is not self.statement and not self.is_assertion:
+            hint = "give the query an expectation, as in == 2"
+            raise SmpError("`not` needs an assertion, and this has no verdict", hint, self._claim.span)
+        if isinstance(self._claim, tree.Query) and self._claim.expected:
+            self._expectation = _expectation(self._claim.expected, self._scope)
+        analysis = prepare(self._claim, self._scope)
+        if not self._scope.findings.is_provisional:
+            self._analysis = analysis
+
+    def run(self) -> Result:
+        started = time.perf_counter()
+        budget = self._scope.options.budget()
+        with deep_recursion(), placed(self.statement.span):
+            try:
+                outcome = self._judged(self._outcome(budget))
+            except OutOfTime:
+                reason = "the time limit was reached; --timeout SECONDS raises it"
+                outcome = Outcome(verdict=Verdict.UNKNOWN, reason=reason)
+            except MemoryError:
+                outcome = Outcome(verdict=Verdict.UNKNOWN, reason="there was not enough memory")
+        if self._is_negated and outcome.verdict is not None:
+            outcome = replace(outcome, verdict=~outcome.verdict)
+        span = self.statement.span
+        return Result(
+            **vars(outcome),
+            file=span.source.name,
+            line=span.line,
+            statement=self.keyword,
+            text=self.text,
+            seconds=time.perf_counter() - started,
+        )
+
+    def _outcome(self, budget: Budget) -> Outcome:
+        analysis = self._analysis
+        if analysis is None:
+            scope = replace(self._scope, budget=budget, draft=False, findings=Findings())
+            analysis = prepare(self._claim, scope)
+            known = set(map(str, self._scope.findings.warnings))
+            self.late_warnings = [warning for warning in scope.findings.warnings if str(warning) not in known]
+        return analysis(budget.expecting(self._expectation))
+
+    def _judged(self, outcome: Outcome) -> Outcome:
+        if self._expectation is None or outcome.value is None:
+            return outcome
+        verdict = self._expectation.judge(outcome.value)
+        if verdict is not Verdict.UNKNOWN:
+            return replace(outcome, verdict=verdict, reason=None)
+        reason = f"the value lies in {outcome.value}, which does not decide {self._expectation}"
+        if self._expectation.relation == "==" and not self._expectation.tolerance:
+            reason += "; a tolerance such as +- 1e-6 would"
+        return replace(
+            outcome, verdict=verdict, reason=reason + (f" ({outcome.reason})" if outcome.reason else "")
+        )
+
+
+def _expectation(node: tree.Expected, scope: Scope) -> Expectation:
+    is_infinite = isinstance(node.value, tree.Name) and node.value.text == "inf" and not scope.find("inf")
+    value = math.inf if is_infinite else number(node.value, scope)
+    if node.tolerance is None:
+        return Expectation(node.relation, value)
+    if node.relation != "==":
+        raise SmpError("a tolerance goes only with ==", "move it into the bound", node.tolerance.span)
+    return Expectation("==", value, number_from(0, node.tolerance, scope, "a tolerance"))

@@ -1,0 +1,196 @@
+"""Runs the loops and conditions of a model block. Each item in a loop is evaluated once, on arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from smplang.diagnostics import Diagnostic, SmpError, placed
+from smplang.interpreter.expressions import Frame
+from smplang.interpreter.scopes import AlreadyReported
+from smplang.interpreter.state_tables import StateKey, spell_key
+from smplang.interpreter.vectors import Value
+from smplang.models.columns import INT64_ROOM, Indices, concatenated_ranges
+from smplang.models.processes import require_probability
+from smplang.models.weighted import require_weight
+from smplang.syntax import tree
+
+Position = tuple[Indices | int, ...]
+"""Sorting rows by this gives the order in which running the loops one step at a time would meet them."""
+
+
+class DeclaredStates(NamedTuple):
+    node: tree.State
+    key: StateKey
+    delay: Value
+    rows: int | None
+    position: Position
+
+
+class DeclaredTransitions(NamedTuple):
+    """`value` is the weight or the probability; None where it is left out."""
+
+    node: tree.Transition
+    source: StateKey
+    target: StateKey
+    value: Value
+    rows: int | None
+
+
+@dataclass
+class Expansion:
+    """Everything that a block's items say. `rows` is None for an item outside all loops."""
+
+    is_weighted: bool
+    states: list[DeclaredStates] = field(default_factory=list)
+    transitions: list[DeclaredTransitions] = field(default_factory=list)
+    mentions: list[tuple[tree.Labelling | tree.Initial, StateKey, int | None]] = field(default_factory=list)
+    errors: list[Diagnostic] = field(default_factory=list)
+    lacks_states: bool = False
+    """An error kept some states from being declared, so references to them are not worth reporting."""
+    is_spoiled: bool = False
+    _counts: dict[str, int] = field(default_factory=lambda: dict(states=0, transitions=0, iterations=0))
+    _serial: int = 0
+
+    def expand(self, items: Sequence[tree.Node], frame: Frame, position: Position = ()) -> None:
+        for item in items:
+            self._serial += 1
+            declared_before = len(self.states)
+            try:
+                self._item(item, frame, position)
+            except (SmpError, AlreadyReported) as error:
+                self.errors += error.diagnostics if isinstance(error, SmpError) else ()
+                self.is_spoiled = True
+                if len(self.states) == declared_before or not isinstance(item, tree.State):
+                    self.lacks_states |= any(isinstance(part, tree.State) for part in item.walk())
+
+    def _item(self, item: tree.Node, frame: Frame, position: Position) -> None:
+        frame.scope.budget.check()
+        if isinstance(item, tree.Transition):
+            self._transition(item, frame)
+        elif isinstance(item, tree.State):
+            self._state(item, frame, position)
+        elif isinstance(item, tree.Labelling | tree.Initial):
+            self.mentions.append((item, state_key(item.state, frame), frame.rows))
+        elif isinstance(item, tree.Loop):
+            self._loop(item, frame, position)
+        elif isinstance(item, tree.Branch):
+            self._branch(item, frame, position)
+
+    def _count(self, name: str, more: int, item: tree.Node, frame: Frame, *, keep: bool = True) -> None:
+        limits = frame.scope.options.limits
+        if self._counts[name] + more > getattr(limits, name):
+            with placed(item.span):
+                limits.require(name, self._counts[name] + more, "this model")  # type: ignore[arg-type]
+        self._counts[name] += more if keep else 0
+
+    def _state(self, item: tree.State, frame: Frame, position: Position) -> None:
+        self._count("states", frame.rows or 1, item, frame)
+        declared = DeclaredStates(
+            item, state_key(item.state, frame), None, frame.rows, (*position, self._serial)
+        )
+        self.states.append(declared)
+        if item.delay is not None:
+            if self.is_weighted:
+                hint = "declare it as a process, or leave out the delay"
+                raise SmpError("the states of a wts have no delay", hint, item.delay.span)
+            self.states[-1] = declared._replace(delay=frame.delay(item.delay))
+
+    def _transition(self, item: tree.Transition, frame: Frame) -> None:
+        if self.is_weighted and (item.input or item.output or not item.values):
+            message = "a transition of a wts has " + (
+                "no action" if item.input or item.output else "a weight"
+            )
+            raise SmpError(message, "write s -> t : 2, or s -> t : 2, 5 for two transitions", item.span)
+        if not self.is_weighted and len(item.values) > 1:
+            hint = "decimals take a point, not a comma; lists of weights belong in a wts"
+            span = item.values[0].span.through(item.values[-1].span)
+            raise SmpError("a transition of a process has one probability", hint, span)
+        source, target = state_key(item.source, frame), state_key(item.target, frame)
+        for node in item.values or (None,):
+            self._count("transitions", frame.rows or 1, item, frame)
+            value = None if node is None else self._amount(node, frame)
+            self.transitions.append(DeclaredTransitions(item, source, target, value, frame.rows))
+
+    def _amount(self, node: tree.Node, frame: Frame) -> Value:
+        if (
+            isinstance(node, tree.Name)
+            and node.text not in frame.variables
+            and not frame.scope.find(node.text)
+        ):
+            if not self.is_weighted:
+                hint = f"an action ends in ? or !, as in {node.text}? or {node.text}!"
+                raise SmpError(f"{node.text} is not declared", hint, node.span)
+        return frame.apply(
+            require_weight if self.is_weighted else require_probability, node, frame.number(node)
+        )
+
+    def _loop(self, loop: tree.Loop, frame: Frame, position: Position) -> None:
+        first, last = (frame.integer(end, "the end of a range") for end in (loop.first, loop.last))
+        if isinstance(first, int) and isinstance(last, int):
+            total = max(last - first + 1, 0) * (frame.rows or 1)
+        else:
+            total = int(
+                np.maximum(np.asarray(last, dtype=float) - np.asarray(first, dtype=float) + 1, 0).sum()
+            )
+        # The limit is named before any memory is spent, and in the user's terms where the body shows them.
+        if any(isinstance(item, tree.State) for item in _unconditional(loop.items)):
+            self._count("states", total, loop, frame, keep=False)
+        self._count("iterations", total, loop, frame)
+        if any(isinstance(end, int) and abs(end) >= INT64_ROOM for end in (first, last)):
+            raise SmpError("the ends of a range exceed the limit of 2^62", "count from 0", loop.first.span)
+        starts = np.broadcast_to(first, frame.rows or 1)
+        counts = np.maximum(last - starts + 1, 0)
+        if not counts.any():
+            return
+        parents = np.repeat(np.arange(len(counts)), counts)
+        variables = {**frame.only(parents).variables, loop.variable.text: concatenated_ranges(starts, counts)}
+        inner = (*_at_rows(position, parents), self._serial, np.arange(len(parents), dtype=np.int32))
+        self.expand(loop.items, Frame(frame.scope, variables, len(parents)), inner)
+
+    def _branch(self, branch: tree.Branch, frame: Frame, position: Position) -> None:
+        truth = frame.holds(branch.condition)
+        if isinstance(truth, bool):
+            self.expand(branch.items if truth else branch.otherwise, frame, position)
+            return
+        for items, mask in ((branch.items, truth), (branch.otherwise, ~truth)):
+            if items and mask.any():
+                rows = np.flatnonzero(mask)
+                self.expand(items, frame.only(rows), _at_rows(position, rows))
+
+
+def _at_rows(position: Position, rows: Indices) -> Position:
+    return tuple(part if isinstance(part, int) else part[rows] for part in position)
+
+
+def _unconditional(items: Sequence[tree.Node]) -> Iterable[tree.Node]:
+    for item in items:
+        yield from _unconditional(item.items) if isinstance(item, tree.Loop) else (item,)
+
+
+def state_key(name: tree.StateName, frame: Frame) -> StateKey:
+    if isinstance(name, tree.StatePair):
+        return StateKey(state_name(name, frame), ())
+    indices = tuple([frame.integer(index, "an index") for index in name.indices])
+    if indices and any(isinstance(index, int) and abs(index) >= INT64_ROOM for index in indices):
+        raise SmpError("an index exceeds the limit of 2^62", "number the states more densely", name.span)
+    return (
+        StateKey.of_text(name.name.text)
+        if name.name.quoted and not indices
+        else StateKey(name.name.text, indices)
+    )
+
+
+def state_name(name: tree.StateName, frame: Frame) -> str:
+    """The name of one state, as models know it."""
+    if isinstance(name, tree.StatePair):
+        return f"({state_name(name.left, frame)}, {state_name(name.right, frame)})"
+    key = state_key(name, frame)
+    if not all(isinstance(index, int) for index in key.indices):
+        raise SmpError(
+            "the name of a pair cannot depend on a loop", "use several indices: q[i, j]", name.span
+        )
+    return spell_key(key)

@@ -1,0 +1,235 @@
+"""Evaluates numbers, delays and conditions, for one iteration of a loop or for all at once."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from smplang.delays import Delay, constructors
+from smplang.diagnostics import SmpError, did_you_mean, placed
+from smplang.interpreter import arithmetic, calls
+from smplang.interpreter.scopes import Scope
+from smplang.interpreter.vectors import Value, is_vector, lifted, magnitude, small_integers, taken
+from smplang.models.columns import INT64_ROOM, Column, Indices, Mask
+from smplang.spelling import spell_number
+from smplang.syntax import tree
+
+_COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_ON_INTEGERS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "%": np.mod,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The parameters and loop variables in force. Inside a loop, `rows` counts the iterations."""
+
+    scope: Scope
+    variables: Mapping[str, Value] = field(default_factory=dict)
+    rows: int | None = None
+
+    def only(self, rows: Indices | Mask) -> Frame:
+        count = int(np.count_nonzero(rows)) if rows.dtype == np.bool_ else len(rows)
+        return Frame(self.scope, {name: taken(value, rows) for name, value in self.variables.items()}, count)
+
+    def apply(self, function: Callable[..., Hashable], node: tree.Node, *values: Value) -> Value:
+        """Calls a function of plain values, and places its errors at the node."""
+        with placed(node.span):
+            return lifted(function, self.scope.budget, *values)
+
+    def number(self, node: tree.Node) -> Value:
+        value = self.value(node)
+        if _is_delay(value):
+            raise SmpError(
+                "this is a delay, but a number is needed here", "leave out the distribution", node.span
+            )
+        return value
+
+    def delay(self, node: tree.Node) -> Value:
+        value = self.value(node)
+        if not _is_delay(value):
+            hint = f"a fixed time is dirac({node.span.text}), and a rate is exp({node.span.text})"
+            raise SmpError("this is a number, but a delay is needed here", hint, node.span)
+        return value
+
+    def integer(self, node: tree.Node, what: str) -> Indices | int:
+        """Whole numbers of any size, or an array of those that fit in 64 bits."""
+        value = self.number(node)
+        if isinstance(value, Fraction) and value.denominator == 1:
+            return value.numerator
+        integers = small_integers(value)
+        if integers is None:
+            self.apply(partial(_require_small_integer, what), node, value)
+        assert integers is not None
+        return integers
+
+    def value(self, node: tree.Node) -> Value:
+        match node:
+            case tree.Number():
+                with placed(node.span):
+                    return arithmetic.literal(node.text, self.scope.options.limits)
+            case tree.Name():
+                return self._named(node)
+            case tree.Call():
+                return self._call(node)
+            case tree.Unary(operator="-"):
+                return self._binary("-", node, Fraction(0), self.number(node.operand))
+            case tree.Chain() if node.operators[0] in "+-*/%^":
+                return self._chain(node)
+        hint = "conditions stand only after if"
+        raise SmpError("this is a condition, but a number is needed here", hint, node.span)
+
+    def holds(self, node: tree.Node) -> Mask | bool:
+        match node:
+            case tree.Unary(operator="!"):
+                truth = self.holds(node.operand)
+                return not truth if isinstance(truth, bool) else ~truth
+            case tree.Chain() if node.operators[0] in "&|":
+                return self._junction(node)
+            case tree.Chain() if node.operators[0] in _COMPARISONS:
+                return self._comparison(node)
+            case tree.Name(text="true" | "false"):
+                return node.text == "true"
+        hint = f"compare it with something, as in {node.span.text} != 0"
+        raise SmpError("this is a number, but a condition is needed here", hint, node.span)
+
+    def _named(self, name: tree.Name) -> Value:
+        if name.text in self.variables:
+            return self.variables[name.text]
+        if self.scope.find(name.text) is None:
+            if name.text == "inf":
+                raise SmpError("inf can stand only in an expectation", "as in dist P Q == inf", name.span)
+            if similar := did_you_mean(name.text, self.variables):
+                raise SmpError(f"{name.text} is not declared", similar, name.span)
+        return self.scope.lookup(name, "a number or a delay", "constant", "delay")
+
+    def _chain(self, chain: tree.Chain) -> Value:
+        total = self.value(chain.operands[0])
+        if _is_delay(total):
+            if set(chain.operators) != {"+"}:
+                hint = "use accelerate(F, 2) for twice as fast, and mix(0.5: F, 0.5: G) for a mixture"
+                raise SmpError("delays can only be added", hint, chain.span)
+            return self.apply(
+                constructors.sequence, chain, total, *[self.delay(n) for n in chain.operands[1:]]
+            )
+        for symbol, operand in zip(chain.operators, chain.operands[1:], strict=True):
+            total = self._binary(symbol, chain, total, self.number(operand))
+        return total
+
+    def _binary(self, symbol: str, node: tree.Node, left: Value, right: Value) -> Value:
+        quick = _on_integers(symbol, left, right)
+        if quick is not None:
+            return quick
+        limits = self.scope.options.limits
+        return self.apply(lambda a, b: arithmetic.calculate(symbol, a, b, limits), node, left, right)
+
+    def _call(self, call: tree.Call) -> Value:
+        function = calls.function_of(call)
+        if function.special:
+            return function.special(call, self)
+        kinds = function.argument_kinds(call)
+        values = [
+            self.delay(argument.first) if kind == "delay" else self.number(argument.first)
+            for argument, kind in zip(call.arguments, kinds, strict=True)
+        ]
+        quick = _on_integers(function.name, *values) if len(values) == 2 else None
+        return self.apply(function.plain, call, *values) if quick is None else quick
+
+    def _comparison(self, chain: tree.Chain) -> Mask | bool:
+        compare = _COMPARISONS[chain.operators[0]]
+        left, right = (self.number(operand) for operand in chain.operands)
+        integers = small_integers(left), small_integers(right)
+        if integers[0] is not None and integers[1] is not None:
+            truth = compare(*integers)
+        else:
+            truth = self.apply(compare, chain, left, right)
+        return truth.where(bool) if isinstance(truth, Column) else truth  # type: ignore[no-any-return]
+
+    def _junction(self, chain: tree.Chain) -> Mask | bool:
+        """Later operands are evaluated only where the earlier ones leave the answer open."""
+        deciding = chain.operators[0] == "|"
+        if self.rows is None:
+            return next((deciding for node in chain.operands if self.holds(node) == deciding), not deciding)
+        truth = np.full(self.rows, not deciding)
+        for node in chain.operands:
+            still_open = truth != deciding
+            if still_open.any():
+                truth[still_open] = self.only(still_open).holds(node)
+        return truth
+
+
+def _is_delay(value: Value) -> bool:
+    return isinstance(value.table[0] if isinstance(value, Column) else value, Delay)
+
+
+def _on_integers(symbol: str, left: Value, right: Value) -> Indices | None:
+    """The result by machine arithmetic, where that is exact."""
+    if symbol not in _ON_INTEGERS or not (isinstance(left, np.ndarray) or isinstance(right, np.ndarray)):
+        return None
+    first, second = small_integers(left), small_integers(right)
+    if first is None or second is None or (symbol == "%" and not np.all(second)):
+        return None
+    sizes = magnitude(first), magnitude(second)
+    if (math.prod(sizes) if symbol == "*" else sum(sizes)) >= INT64_ROOM:
+        return None
+    result: Indices = _ON_INTEGERS[symbol](first, second)
+    return result
+
+
+def _require_small_integer(what: str, number: Fraction) -> None:
+    if number.denominator != 1:
+        raise SmpError(
+            f"{what} must be a whole number, not {spell_number(number)}", "round it with floor or ceil"
+        )
+    if abs(number) >= INT64_ROOM:
+        raise SmpError(f"{what} exceeds the limit of 2^62", "number the states more densely")
+
+
+def number(node: tree.Node, scope: Scope) -> Fraction:
+    value: Fraction = Frame(scope).number(node)
+    return value
+
+
+def number_from(
+    least: int, node: tree.Node, scope: Scope, what: str, *, exclusive: bool = False, most: int | None = None
+) -> Fraction:
+    """A number that is at least (or, if `exclusive`, above) `least`. `what` names it, as in "a time"."""
+    value = number(node, scope)
+    if value < least or (exclusive and value == least) or (most is not None and value > most):
+        need = f"above {least}" if exclusive else f"at least {least}"
+        need = need if most is None else f"between {least} and {most}"
+        raise SmpError(
+            f"{what} must be {need}, not {spell_number(value)}", f"give a number that is {need}", node.span
+        )
+    return value
+
+
+def whole_number_from(least: int, node: tree.Node, scope: Scope, what: str) -> int:
+    number_from(least, node, scope, what)
+    whole = Frame(scope).integer(node, what)
+    assert not is_vector(whole)
+    return int(whole)
+
+
+def delay(node: tree.Node, scope: Scope) -> Delay:
+    value: Delay = Frame(scope).delay(node)
+    return value

@@ -1,0 +1,200 @@
+"""Evaluates process expressions."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from smplang.diagnostics import SmpError, did_you_mean, placed
+from smplang.interpreter.expansion import state_name
+from smplang.interpreter.expressions import Frame
+from smplang.interpreter.scopes import AlreadyReported, Binding, Deferred, Scope
+from smplang.models.base import Model
+from smplang.models.processes import Process
+from smplang.models.weighted import WeightedSystem
+from smplang.spelling import counted, spell_action, spell_state
+from smplang.syntax import tree
+
+_MOST_OFFERED = 4
+
+
+def model(node: tree.ModelExpression, scope: Scope) -> Model:
+    return evaluate_model(node, Frame(scope))
+
+
+def process(node: tree.ModelExpression, scope: Scope) -> Process:
+    return _process(node, Frame(scope))
+
+
+def weighted(node: tree.ModelExpression, scope: Scope) -> WeightedSystem:
+    found = model(node, scope)
+    if not isinstance(found, WeightedSystem):
+        hint = "this applies to weighted transition systems"
+        raise SmpError(f"{node.span.text} is a process, but a wts is needed here", hint, node.span)
+    return found
+
+
+def _process(node: tree.ModelExpression, frame: Frame) -> Process:
+    found = evaluate_model(node, frame)
+    if not isinstance(found, Process):
+        hint = "a wts has no delays or probabilities; check, states, bisimilar and size apply to it"
+        raise SmpError(f"{node.span.text} is a wts, but a process is needed here", hint, node.span)
+    return found
+
+
+def evaluate_model(node: tree.ModelExpression, frame: Frame) -> Model:
+    with placed(node.span):
+        match node:
+            case tree.ModelGroup():
+                return evaluate_model(node.model, frame)
+            case tree.ModelName():
+                return _named(node, frame)
+            case tree.Instance():
+                build = frame.scope.lookup(node.name, "a model", "model")
+                return _instance(build, frame.scope.find(node.name.text), node, frame)
+            case tree.Operand():
+                whole = evaluate_model(node.model, frame)
+                with placed(node.state.span):
+                    return whole.started_at(state_name(node.state, frame))
+            case tree.Accelerate():
+                return _process(node.model, frame).accelerated(frame.number(node.factor))
+            case tree.Quotient():
+                return _quotient(evaluate_model(node.model, frame), frame.scope)
+            case tree.Parallel():
+                return _composition(node, frame)
+            case tree.Under():
+                return _under(node, frame)
+    assert isinstance(node, tree.Load)
+    from smplang.interpreter.loading import loaded_model
+
+    return loaded_model(node, frame)
+
+
+def _instance(
+    build: object, binding: Binding | None, node: tree.Instance | tree.ModelName, frame: Frame
+) -> Model:
+    assert binding is not None and callable(build)
+    arguments = node.arguments if isinstance(node, tree.Instance) else ()
+    if len(arguments) != len(binding.parameters):
+        form = f"{binding.name}({', '.join(binding.parameters)})" if binding.parameters else binding.name
+        message = f"{binding.name} takes {counted(len(binding.parameters), 'argument')}, not {len(arguments)}"
+        raise SmpError(message, f"write {form}" + (", with no space before (" if binding.parameters else ""))
+    try:
+        built: Model = build(frame.scope, *[frame.value(argument) for argument in arguments])
+    except SmpError as error:
+        if arguments:
+            where = f"in {node.span.text} on line {node.span.line}"
+            error.diagnostics = tuple(replace(d, hint=f"{d.hint} ({where})") for d in error.diagnostics)
+        raise
+    return built
+
+
+def _named(node: tree.ModelName, frame: Frame) -> Model:
+    binding = _model_binding(node, frame.scope)
+    if binding is not None:
+        return _instance(frame.scope.use(binding, node.span), binding, node, frame)
+    owner, name = _owner_of_state(node, frame)
+    whole: Model = frame.scope.use(owner, node.span)(frame.scope)
+    return whole.started_at(name)
+
+
+def _model_binding(node: tree.ModelName, scope: Scope) -> Binding | None:
+    binding = None if node.indices else scope.find(node.name.text)
+    return binding if binding is not None and binding.kind in ("model", "broken") else None
+
+
+def _owner_of_state(node: tree.ModelName, frame: Frame) -> tuple[Binding, str]:
+    """The one model without parameters that has this state, and the state's name."""
+    scope = frame.scope
+    name = state_name(tree.IndexedName(node.span, node.name, node.indices), frame)
+    models, owners, is_unsure = [], [], False
+    for binding in scope.bindings():
+        if binding.kind == "model" and not binding.parameters:
+            try:
+                # A look at a model's names is no use of that model.
+                models.append(binding.value(replace(scope, findings=type(scope.findings)())))
+            except Deferred:
+                is_unsure = True
+                continue
+            owners += [binding] if models[-1].names.find(name) is not None else []
+    if is_unsure:
+        raise Deferred
+    if len(owners) == 1:
+        return owners[0], name
+    if owners:
+        offers = " or ".join(f"{owner.name}.{spell_state(name)}" for owner in owners[:_MOST_OFFERED])
+        raise SmpError(
+            f"the state {name} is in more than one model: write {offers}", "put the model's name first"
+        )
+    if any(binding.kind == "broken" and binding.node.span.text[:1] in "pw" for binding in scope.bindings()):
+        raise AlreadyReported
+    if not node.indices and scope.find(name) is not None:
+        scope.lookup(node.name, "a model", "model")
+    known = [binding.name for binding in scope.bindings() if binding.kind == "model"]
+    hint = did_you_mean(
+        name, (known_name for names in (known, *(m.names for m in models)) for known_name in names)
+    )
+    raise SmpError(f"there is no model or state {name}", hint or "a name is declared before it is used")
+
+
+def _quotient(whole: Model, scope: Scope) -> Model:
+    if scope.draft:
+        scope.findings.is_provisional = True
+        return whole
+    from smplang.analysis.bisimulation import quotient
+
+    return quotient(whole, scope.budget)
+
+
+def _composition(node: tree.Parallel, frame: Frame) -> Process:
+    from smplang.models.composition import blocked_actions, compose, require_composable
+
+    scope = frame.scope
+    left, right = _process(node.left, frame), _process(node.right, frame)
+    for side, operand in ((left, node.left), (right, node.right)):
+        with placed(operand.span):
+            require_composable(side, node.operator)
+    if scope.findings.is_provisional:
+        raise Deferred
+    for own, other, operand in ((left, right, node.left), (right, left, node.right)):
+        if blocked := blocked_actions(own, other):
+            listed = ", ".join(map(spell_action, blocked[:_MOST_OFFERED]))
+            message = f"only {operand.span.text} has the action{'s' * (len(blocked) > 1)} {listed}"
+            hint = "both sides move together; give the other side a self-loop to let it pass"
+            scope.warn(
+                operand.span, f"{message}, so the composition blocks {'them' if blocked[1:] else 'it'}", hint
+            )
+    return compose(left, right, node.operator, scope.budget)
+
+
+def _under(node: tree.Under, frame: Frame) -> Process:
+    from smplang.models.schedulers import under
+
+    scheduled = _process(node.model, frame)
+    build = frame.scope.lookup(node.scheduler, "a scheduler", "scheduler")
+    if frame.scope.findings.is_provisional:
+        raise Deferred
+    return under(scheduled, build(frame.scope))
+
+
+def spell_operand(node: tree.ModelExpression, scope: Scope) -> str:
+    """The operand for a replay, with its bare states qualified, since later models may have them too."""
+    text, start = node.span.text, node.span.start
+    bare = [
+        part for part in node.walk() if isinstance(part, tree.ModelName) and not _model_binding(part, scope)
+    ]
+    for part in sorted(bare, key=lambda part: -part.span.start):
+        owner, _ = _owner_of_state(part, Frame(scope))
+        first, end = part.span.start - start, part.span.end - start
+        is_followed = text[end:].lstrip().startswith(".")
+        text = text[:first] + (owner.name if is_followed else f"{owner.name}.{part.span.text}") + text[end:]
+    return text
+
+
+def require_suffix(path: Path, node: tree.Name, *suffixes: str) -> str:
+    """The ending of a file to write, which must be one of `suffixes`."""
+    suffix = path.suffix.lower()
+    if suffix not in suffixes:
+        hint = f"end the name in {' or '.join(suffixes)}"
+        raise SmpError(f"cannot tell the format from the name {node.text}", hint, node.span)
+    return suffix

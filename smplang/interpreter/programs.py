@@ -1,0 +1,223 @@
+"""Checks a whole script before anything runs: declarations are built, and each statement is prepared."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from smplang.budgets import OutOfTime
+from smplang.diagnostics import Diagnostic, SmpError, Source, Span, placed
+from smplang.files import decode, file_errors
+from smplang.interpreter.commands import Command
+from smplang.interpreter.declarations import declared_value
+from smplang.interpreter.options import Options
+from smplang.interpreter.scopes import AlreadyReported, Binding, Deferred, Environment, Scope
+from smplang.limits import Limits
+from smplang.syntax import tree
+from smplang.syntax.layout import MOST_ERRORS
+from smplang.syntax.parser import Script, deep_recursion, parse
+
+_DEEPEST_IMPORT = 100
+
+
+@dataclass
+class Program:
+    """A checked script. It can run if none of its diagnostics is an error."""
+
+    environment: Environment
+    commands: list[Command] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    files: set[Path] = field(default_factory=set)
+    """What it imports and loads."""
+
+    @property
+    def errors(self) -> list[Diagnostic]:
+        return [diagnostic for diagnostic in self.diagnostics if diagnostic.severity == "error"]
+
+
+def read_source(path: Path, limits: Limits, name: str | None = None) -> Source:
+    with file_errors("read", name or path), path.open("rb") as file:
+        return source_from(file.read, name or str(path), limits)
+
+
+def source_from(read: Callable[[int], bytes], name: str, limits: Limits) -> Source:
+    data = read(min(limits.script_bytes, 2**31) + 1)
+    limits.require("script_bytes", len(data), name)
+    text = decode(data)
+    if "\0" in text:
+        raise SmpError(
+            f"{name} is not a text file", "a model in another tool's format is read with load(...)"
+        )
+    return Source(name, text)
+
+
+def check_script(
+    script: Script, directory: Path, options: Options, earlier: Environment | None = None
+) -> Program:
+    """Runs no analysis and writes no file. Declarations may replace `earlier` ones, which stay untouched."""
+    checker = _Checker(options, Program(Environment(tuple(earlier or ()))))
+    with deep_recursion():
+        checker.read(script, directory, (directory / Path(script.source.name).name,))
+    program = checker.program
+    by_place = {(str(d), d.span and d.span.start): d for d in reversed(program.diagnostics)}
+    files = list(dict.fromkeys(d.span.source.name for d in program.diagnostics if d.span))
+    program.diagnostics = sorted(
+        by_place.values(), key=lambda d: (files.index(d.span.source.name), d.span.start) if d.span else (0, 0)
+    )
+    return program
+
+
+class _Checker:
+    def __init__(self, options: Options, program: Program) -> None:
+        self.options, self.program = options, program
+        self.declared: dict[str, Span] = {}
+        self.imported: set[str] = set()
+        self.texts: list[str] = []
+        self.fresh_counts: dict[str, int] = {}
+        self.error_count = 0
+
+    def read(self, script: Script, directory: Path, importers: tuple[Path, ...]) -> None:
+        self.program.diagnostics += script.errors
+        self.error_count += len(script.errors)
+        self.texts.append(script.source.text)
+        for statement in script.statements:
+            if self.error_count >= MOST_ERRORS:
+                return
+            if isinstance(statement, tree.Import):
+                with self._checking(statement, directory) as scope:
+                    self._import(statement, scope, importers)
+            elif isinstance(statement, tree.Declaration):
+                self._declare(statement, directory)
+            elif isinstance(statement, tree.Command) and len(importers) == 1:
+                with self._checking(statement, directory) as scope:
+                    command = Command(statement, scope)
+                    self.program.commands.append(command)
+                    command.prepare()
+
+    @contextmanager
+    def _checking(self, statement: tree.Statement, directory: Path) -> Iterator[Scope]:
+        environment = self.program.environment
+        budget = self.options.budget()
+        scope = Scope(environment, len(environment), directory, self.options, budget, True, self._fresh_name)
+        try:
+            with placed(statement.span):
+                try:
+                    yield scope
+                except MemoryError:
+                    raise SmpError("there is not enough memory for this", "try a smaller model") from None
+        except SmpError as error:
+            self.program.diagnostics += error.diagnostics
+            self.error_count += len(error.diagnostics)
+        except (AlreadyReported, Deferred, OutOfTime):
+            pass
+        self.program.diagnostics += scope.findings.warnings
+        self.program.files |= scope.findings.files
+
+    def _fresh_name(self, stem: str) -> str:
+        while True:
+            self.fresh_counts[stem] = self.fresh_counts.get(stem, 0) + 1
+            name = f"{stem}{self.fresh_counts[stem]}"
+            if self.program.environment.get(name) is None and name not in self._words(stem):
+                return name
+
+    def _words(self, stem: str) -> set[str]:
+        return {word for text in self.texts if stem in text for word in re.findall(rf"{stem}\d+", text)}
+
+    def _import(self, statement: tree.Import, scope: Scope, importers: tuple[Path, ...]) -> None:
+        path = scope.path_to_write(statement.path)
+        identity = os.path.realpath(path)
+        if identity in map(os.path.realpath, importers):
+            route = "" if len(importers) == 1 else f", through {importers[-1].name}"
+            hint = "move what the files share into one that imports neither"
+            raise SmpError(f"{path.name} imports itself{route}", hint, statement.path.span)
+        if len(importers) > _DEEPEST_IMPORT:
+            raise SmpError(
+                f"imports exceed the limit on nesting, {_DEEPEST_IMPORT}", "import the files side by side"
+            )
+        if identity not in self.imported:
+            self.imported.add(identity)
+            with placed(statement.path.span):
+                source = read_source(
+                    scope.path_to_read(statement.path), self.options.limits, os.path.normpath(path)
+                )
+            self.read(parse(source), path.parent, (*importers, path))
+
+    def _declare(self, node: tree.Declaration, directory: Path) -> None:
+        name = node.name.text
+        if name in self.declared:
+            first = self.declared[name]
+            where = f"line {first.line}" + (
+                "" if first.source is node.span.source else f" of {first.source.name}"
+            )
+            error = Diagnostic(
+                f"{name} is already declared, on {where}", "give this one another name", node.name.span
+            )
+            self.program.diagnostics.append(error)
+            return
+        self.declared[name] = node.name.span
+        if self.program.environment.get(name) is None:
+            self.program.environment.add(self._binding(node, directory))
+        else:
+            self._replace(node, directory)
+
+    def _binding(self, node: tree.Declaration, directory: Path) -> Binding:
+        binding = Binding("broken", node, None, directory)
+        with self._checking(node, directory) as scope:
+            try:
+                binding.kind, binding.value = declared_value(node, scope)
+            finally:
+                binding.uses = frozenset(scope.findings.uses)
+        return binding
+
+    def _replace(self, node: tree.Declaration, directory: Path) -> None:
+        """Declares a name again, and builds anew whatever was built from it."""
+        name, old = node.name.text, self.program.environment
+        affected = {name}
+        for binding in old:
+            if binding.uses & affected:
+                affected.add(binding.name)
+        circular = [part for part in node.walk() if _refers_to(part, node, affected)]
+        self.program.environment = Environment(tuple(b for b in old if b.name not in affected))
+        diagnostics_before = len(self.program.diagnostics)
+        self.program.environment.add(self._binding(node, directory))
+        if circular and any(b.kind == "broken" for b in self.program.environment if b.name == name):
+            self._explain_circle(name, circular, diagnostics_before)
+        updated = []
+        for binding in old:
+            if binding.name in affected and binding.name != name:
+                updated += self._rebuild(binding, name, node.name.span)
+        if updated:
+            self._note(f"built again from the new {name}: {', '.join(updated)}", node.name.span)
+
+    def _explain_circle(self, name: str, references: list[tree.Node], since: int) -> None:
+        places = {reference.span.start: reference for reference in references}
+        for place, found in enumerate(self.program.diagnostics[since:], start=since):
+            if found.span and found.span.start in places and found.span.text in found.message:
+                message = (
+                    f"the new {name} cannot be built from {found.span.text}, which it replaces or changes"
+                )
+                self.program.diagnostics[place] = Diagnostic(message, "give it another name", found.span)
+
+    def _rebuild(self, binding: Binding, cause: str, span: Span) -> list[str]:
+        """Returns the binding's name if it could be built again."""
+        diagnostics, error_count = self.program.diagnostics, self.error_count
+        self.program.diagnostics = []
+        rebuilt = self._binding(binding.node, binding.directory)
+        errors, self.program.diagnostics, self.error_count = self.program.errors, diagnostics, error_count
+        if rebuilt.kind == "broken":
+            why = errors[0].message if errors else f"{cause} has an error"
+            rebuilt = replace(rebuilt, uses=rebuilt.uses | binding.uses, stale_because=why)
+            self._note(f"{binding.name} is stale: {why}", span)
+        self.program.environment.add(rebuilt)
+        return [] if rebuilt.kind == "broken" else [binding.name]
+
+    def _note(self, message: str, span: Span) -> None:
+        self.program.diagnostics.append(Diagnostic(message, None, span, "note"))
+
+
+def _refers_to(part: tree.Node, declaration: tree.Declaration, names: set[str]) -> bool:
+    return isinstance(part, tree.Name) and part is not declaration.name and part.text in names

@@ -1,0 +1,149 @@
+"""What names stand for, and what a piece of a script can see."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from smplang.budgets import Budget
+from smplang.diagnostics import Diagnostic, SmpError, Span, did_you_mean
+from smplang.interpreter.options import Options
+from smplang.syntax import tree
+
+BindingKind = Literal["constant", "delay", "formula", "model", "scheduler", "broken"]
+
+
+class AlreadyReported(Exception):
+    """Something rests on a declaration with an error, so there is nothing new to say."""
+
+
+class Deferred(Exception):
+    """Checking cannot go on without an analysis, or without more time. The rest is checked when it runs."""
+
+
+@dataclass(eq=False)
+class Binding:
+    """`value` is a Fraction, a Delay, a Formula, or a function that builds a model or a scheduler."""
+
+    kind: BindingKind
+    node: tree.Declaration
+    value: Any
+    directory: Path
+    uses: frozenset[str] = frozenset()
+    """The names that the declaration rests on."""
+    stale_because: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.node.name.text
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        is_model = isinstance(self.node, tree.ModelDeclaration)
+        return tuple(name.text for name in self.node.parameters) if is_model else ()  # type: ignore[attr-defined]
+
+
+class Environment:
+    """The declarations so far, in order. It only grows, so a count fixes what was visible at any point."""
+
+    def __init__(self, bindings: tuple[Binding, ...] = ()) -> None:
+        self._places: dict[str, int] = {}
+        self._bindings: list[Binding] = []
+        for binding in bindings:
+            self.add(binding)
+
+    def add(self, binding: Binding) -> None:
+        self._places[binding.name] = len(self._bindings)
+        self._bindings.append(binding)
+
+    def __len__(self) -> int:
+        return len(self._bindings)
+
+    def __iter__(self) -> Iterator[Binding]:
+        return iter(self._bindings)
+
+    def get(self, name: str, among_first: int | None = None) -> Binding | None:
+        place = self._places.get(name)
+        is_visible = place is not None and (among_first is None or place < among_first)
+        return self._bindings[place] if is_visible and place is not None else None
+
+
+@dataclass
+class Findings:
+    """What comes to light while one statement is checked."""
+
+    warnings: list[Diagnostic] = field(default_factory=list)
+    uses: set[str] = field(default_factory=set)
+    files: set[Path] = field(default_factory=set)
+    is_provisional: bool = False
+    """A model stood in for its quotient, so the statement is prepared again when it runs."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """In a `draft` scope no analysis runs: that is where a script is checked."""
+
+    environment: Environment
+    visible: int
+    directory: Path
+    options: Options
+    budget: Budget
+    draft: bool
+    fresh_name: Callable[[str], str]
+    """A name for a replay to declare, from a stem. Neither the script nor another replay has it."""
+    findings: Findings = field(default_factory=Findings)
+
+    def __contains__(self, name: object) -> bool:
+        """Whether a replay, which follows the whole script, would read the name as a formula's."""
+        binding = self.environment.get(str(name))
+        return binding is not None and binding.kind == "formula"
+
+    def bindings(self) -> Iterator[Binding]:
+        return (binding for _, binding in zip(range(self.visible), self.environment, strict=False))
+
+    def find(self, name: str) -> Binding | None:
+        return self.environment.get(name, self.visible)
+
+    def use(self, binding: Binding, span: Span) -> Any:
+        self.findings.uses.add(binding.name)
+        if binding.stale_because:
+            hint = f"declare {binding.name} again, or mend what it is built from"
+            raise SmpError(f"{binding.name} is stale: {binding.stale_because}", hint, span)
+        if binding.kind == "broken":
+            raise AlreadyReported
+        return binding.value
+
+    def lookup(self, name: tree.Name, what: str, *kinds: BindingKind) -> Any:
+        """The value of a name that must be of one of the kinds; `what` says which, as in "a number"."""
+        binding = self.find(name.text)
+        if binding is None:
+            similar = did_you_mean(name.text, (b.name for b in self.bindings() if b.kind in kinds))
+            hint = similar or f"{what} is needed here, and a name is declared before it is used"
+            raise SmpError(f"{name.text} is not declared", hint, name.span)
+        if binding.kind not in (*kinds, "broken"):
+            hint = f"it is declared on line {binding.node.span.line}"
+            raise SmpError(f"{name.text} is a {binding.kind}, but {what} is needed here", hint, name.span)
+        return self.use(binding, name.span)
+
+    def called_from(self, caller: Scope) -> Scope:
+        """This scope's names, with the caller's time and findings: for building what was declared here."""
+        return replace(caller, environment=self.environment, visible=self.visible, directory=self.directory)
+
+    def warn(self, span: Span, message: str, hint: str | None = None) -> None:
+        self.findings.warnings.append(Diagnostic(message, hint, span, "warning"))
+
+    def path_to_write(self, written: tree.Name) -> Path:
+        """A path in a script is relative to that script."""
+        if not written.text or "\0" in written.text:
+            raise SmpError(
+                "this is not the name of a file", 'write a path in quotes, such as "m.drn"', written.span
+            )
+        return self.directory / os.path.expanduser(written.text)
+
+    def path_to_read(self, written: tree.Name) -> Path:
+        path = self.path_to_write(written)
+        self.findings.files.add(path)
+        return self.options.copies.get(Path(os.path.abspath(path)), path)

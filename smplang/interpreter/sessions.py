@@ -1,0 +1,167 @@
+"""Runs scripts, and keeps their declarations between one and the next."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from smplang.diagnostics import Diagnostic, SmpError, Source, did_you_mean
+from smplang.files import plain_lines
+from smplang.interpreter.commands import Command
+from smplang.interpreter.operands import model
+from smplang.interpreter.options import Options
+from smplang.interpreter.programs import Program, check_script, read_source
+from smplang.interpreter.results import Result
+from smplang.interpreter.scopes import Environment, Scope
+from smplang.limits import Limits
+from smplang.models.base import Model
+from smplang.spelling import ExactNumber, exact_number
+from smplang.syntax import tree
+from smplang.syntax.parser import deep_recursion, parse
+
+Happening = Command | Result | Diagnostic
+"""A command comes just before it runs, and is followed by its result or its errors."""
+
+
+class SmpWarning(UserWarning):
+    """Something in a script that is allowed, but probably not meant."""
+
+
+class Interpreter:
+    """What the front ends drive. A script with errors changes nothing."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.environment = Environment()
+
+    def check(self, source: Source, directory: Path) -> Program:
+        return check_script(parse(source), directory, self.options, self.environment)
+
+    def execute(self, program: Program) -> Iterator[Happening]:
+        """An error in one statement, like a failed assertion, does not stop those after it."""
+        if not program.errors:
+            self.environment = program.environment
+        yield from program.diagnostics
+        while program.commands and not program.errors:
+            # Taken off the list, so that its models are freed once it has run.
+            command = program.commands.pop(0)
+            yield command
+            try:
+                result = command.run()
+            except SmpError as error:
+                yield from error.diagnostics
+            else:
+                yield from command.late_warnings
+                yield result
+
+    def model(self, expression: str, directory: Path = Path()) -> Model:
+        """The model that a process expression stands for."""
+        script = parse(Source("<expression>", f"process _ = {expression}"))
+        if script.errors:
+            raise SmpError.of(script.errors)
+        alias, environment = script.statements[0], self.environment
+        assert isinstance(alias, tree.ModelAlias)
+        scope = Scope(
+            environment, len(environment), directory, self.options, self.options.budget(), False, str
+        )
+        with deep_recursion():
+            return model(alias.model, scope)
+
+
+def require_constants(names: Mapping[str, object], *environments: Environment) -> None:
+    """Refuses an override that no script has a constant for."""
+    declared = [
+        b.name for environment in environments for b in environment if isinstance(b.node, tree.Constant)
+    ]
+    for name in names:
+        if name not in declared:
+            hint = did_you_mean(name, declared) or f"declare it, as in const {name} = 1"
+            raise SmpError(f"there is no constant {name} to set", hint)
+
+
+class Session:
+    """Runs source text, and keeps its declarations for later calls, which may also replace them.
+
+    `constants` replace the values of `const` declarations, `timeout` is in seconds for each statement,
+    and `precision` is the width that enclosures are refined to.
+    """
+
+    def __init__(
+        self,
+        *,
+        constants: Mapping[str, ExactNumber] | None = None,
+        precision: ExactNumber | None = None,
+        timeout: float | None = None,
+        limits: Limits | None = None,
+    ) -> None:
+        exact = {name: exact_number(value) for name, value in (constants or {}).items()}
+        width = None if precision is None else exact_number(precision)
+        if (width is not None and width <= 0) or (timeout is not None and not timeout > 0):
+            raise SmpError("precision and timeout must be above 0")
+        self._interpreter = Interpreter(Options(exact, width, timeout, limits or Limits()))
+
+    def run(self, source: str) -> list[Result]:
+        """One result for each assertion and query. Paths are relative to the working directory."""
+        self._interpreter.options.limits.require("script_bytes", len(source), "this script")
+        return self._results(Source("<string>", plain_lines(source)), Path())
+
+    def run_file(self, path: str | os.PathLike[str]) -> list[Result]:
+        """As `run`, for a file. Paths are relative to that file."""
+        return self._results(read_source(Path(path), self._interpreter.options.limits), Path(path).parent)
+
+    def model(self, expression: str) -> Model:
+        """The model that a process expression such as `Queue(10)` stands for, to pass to the analyses."""
+        return self._interpreter.model(expression)
+
+    def _check(self, program: Program) -> None:
+        if program.errors:
+            raise SmpError.of(program.errors)
+
+    def _results(self, source: Source, directory: Path) -> list[Result]:
+        program = self._interpreter.check(source, directory)
+        self._check(program)
+        results = []
+        for happening in self._interpreter.execute(program):
+            if isinstance(happening, Result) and happening.is_answer:
+                results.append(happening)
+            elif isinstance(happening, Diagnostic) and happening.severity == "error":
+                raise SmpError.of([happening])
+            elif isinstance(happening, Diagnostic) and happening.severity == "warning":
+                warnings.warn(str(happening), SmpWarning, stacklevel=3)
+        return results
+
+
+class _SingleScript(Session):
+    """A session for one script, which must then declare every constant that is set."""
+
+    def _check(self, program: Program) -> None:
+        super()._check(program)
+        require_constants(self._interpreter.options.constants, program.environment)
+
+
+def run(
+    source: str,
+    *,
+    constants: Mapping[str, ExactNumber] | None = None,
+    precision: ExactNumber | None = None,
+    timeout: float | None = None,
+    limits: Limits | None = None,
+) -> list[Result]:
+    """Runs a script given as text. See `Session`."""
+    return _SingleScript(constants=constants, precision=precision, timeout=timeout, limits=limits).run(source)
+
+
+def run_file(
+    path: str | os.PathLike[str],
+    *,
+    constants: Mapping[str, ExactNumber] | None = None,
+    precision: ExactNumber | None = None,
+    timeout: float | None = None,
+    limits: Limits | None = None,
+) -> list[Result]:
+    """Runs a script file. See `Session`."""
+    return _SingleScript(constants=constants, precision=precision, timeout=timeout, limits=limits).run_file(
+        path
+    )

@@ -1,0 +1,79 @@
+"""Values that may differ between the iterations of a loop, which all run at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from smplang.budgets import Budget
+from smplang.models.columns import INT64_ROOM, Column, Indices, Mask, distinct_integers
+
+Value = Any
+"""One value for all iterations, a `Column` with one for each, or whole numbers as an int64 array."""
+
+_CALLS_BETWEEN_CHECKS = 1024
+
+
+def is_vector(value: Value) -> bool:
+    return isinstance(value, Column | np.ndarray)
+
+
+def taken(value: Value, rows: Indices | Mask) -> Value:
+    if isinstance(value, Column):
+        return value.take(rows)
+    return value[rows] if isinstance(value, np.ndarray) else value
+
+
+def as_column(value: Value, rows: int) -> Column[Any]:
+    if isinstance(value, np.ndarray):
+        distinct, codes = distinct_integers(value)
+        return Column(tuple(map(Fraction, distinct.tolist())), codes)
+    return value if isinstance(value, Column) else Column.repeated(value, rows)
+
+
+def small_integers(value: Value) -> Indices | int | None:
+    """The value as machine integers, if it consists of whole numbers that fit."""
+    if isinstance(value, np.ndarray):
+        return value
+    table = value.trimmed().table if isinstance(value, Column) else (value,)
+    if not all(
+        isinstance(n, Fraction) and n.denominator == 1 and abs(n.numerator) < INT64_ROOM for n in table
+    ):
+        return None
+    if isinstance(value, Column):
+        return np.array([number.numerator for number in table], dtype=np.int64)[value.trimmed().codes]
+    return int(value.numerator)
+
+
+def magnitude(integers: Indices | int) -> int:
+    if isinstance(integers, int):
+        return abs(integers)
+    return max(int(integers.max(initial=0)), -int(integers.min(initial=0)))
+
+
+def lifted(function: Callable[..., Hashable], budget: Budget, *values: Value) -> Value:
+    """Applies a function of plain values, once for each distinct combination."""
+    varying = [place for place, value in enumerate(values) if is_vector(value)]
+    if not varying:
+        return function(*values)
+    rows = len(values[varying[0]])
+    columns = [as_column(values[place], rows) for place in varying]
+    codes = columns[0].trimmed().codes
+    for column in columns[1:]:
+        _, codes = distinct_integers(codes.astype(np.int64) * len(column.table) + column.codes)
+    examples = np.zeros(int(codes.max(initial=-1)) + 1, dtype=np.int64)
+    examples[codes] = np.arange(rows)
+
+    def result(count: int, combination: tuple[Value, ...]) -> Hashable:
+        if count % _CALLS_BETWEEN_CHECKS == 0:
+            budget.check()
+        arguments = list(values)
+        for place, value in zip(varying, combination, strict=True):
+            arguments[place] = value
+        return function(*arguments)
+
+    combinations = zip(*(column.take(examples) for column in columns), strict=True)
+    return Column.of(result(*numbered) for numbered in enumerate(combinations)).take(codes)

@@ -1,0 +1,1 @@
+"""Weighted systems and processes, as immutable arrays."""

@@ -1,0 +1,190 @@
+"""Long columns of few distinct values: exact work on the table, numpy work on the codes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Indices = NDArray[np.signedinteger[Any]]
+Mask = NDArray[np.bool_]
+
+T = TypeVar("T", bound=Hashable)
+U = TypeVar("U", bound=Hashable)
+R = TypeVar("R", bound=Hashable)
+
+INT64_ROOM = 2**62
+
+
+@dataclass(frozen=True, eq=False)
+class Column(Generic[T]):
+    """Row i holds `table[codes[i]]`. The table has no repeats, but may have entries that no row uses."""
+
+    table: tuple[T, ...]
+    codes: Indices
+
+    @staticmethod
+    def of(values: Iterable[U]) -> Column[U]:
+        code_of: dict[U, int] = {}
+        codes = np.fromiter((code_of.setdefault(value, len(code_of)) for value in values), dtype=np.int32)
+        return Column(tuple(code_of), codes)
+
+    @staticmethod
+    def repeated(value: U, count: int) -> Column[U]:
+        return Column((value,), np.zeros(count, dtype=np.int32))
+
+    @staticmethod
+    def joined(columns: Sequence[Column[U]]) -> Column[U]:
+        """The rows of the columns, one column after another."""
+        merged = Column.of(value for column in columns for value in column.table)
+        parts, start = [merged.codes[:0]], 0
+        for column in columns:
+            parts.append(merged.codes[start : start + len(column.table)][column.codes])
+            start += len(column.table)
+        return Column(merged.table, np.concatenate(parts))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, row: int | np.integer[Any]) -> T:
+        return self.table[int(self.codes[row])]
+
+    def __iter__(self) -> Iterator[T]:
+        return map(self.table.__getitem__, self.codes.tolist())
+
+    def take(self, rows: Indices | Mask | slice) -> Column[T]:
+        return Column(self.table, self.codes[rows])
+
+    def trimmed(self) -> Column[T]:
+        """The same rows, with unused entries dropped from the table and the rest in order."""
+        used, codes = distinct_integers(self.codes)
+        if len(used) == len(self.table):
+            return self
+        return Column(tuple(self.table[code] for code in used.tolist()), codes)
+
+    def with_sorted_table(self, key: Callable[[T], Any] = lambda value: value) -> Column[T]:
+        order = sorted(range(len(self.table)), key=lambda code: key(self.table[code]))
+        rank = np.argsort(order).astype(np.int32)
+        return Column(tuple(self.table[code] for code in order), rank[self.codes])
+
+    def map(self, function: Callable[[T], R]) -> Column[R]:
+        """Calls `function` once for each distinct value in use."""
+        trimmed = self.trimmed()
+        return Column.of(map(function, trimmed.table)).take(trimmed.codes)
+
+    def where(self, predicate: Callable[[T], bool]) -> Mask:
+        return np.fromiter(map(predicate, self.table), dtype=np.bool_, count=len(self.table))[self.codes]
+
+    def zip_with(self, other: Column[U], function: Callable[[T, U], R]) -> Column[R]:
+        """Calls `function` once for each distinct pair of values that share a row."""
+        width = len(other.table)
+        pairs, codes = distinct_integers(self.codes.astype(np.int64) * width + other.codes)
+        results = (function(self.table[pair // width], other.table[pair % width]) for pair in pairs.tolist())
+        return Column.of(results).take(codes)
+
+
+def distinct_integers(values: Indices) -> tuple[Indices, Indices]:
+    """The distinct values in order, and each row's place among them. Linear time where they lie close."""
+    if len(values):
+        least = int(values.min())
+        spread = int(values.max()) - least + 1
+        if spread <= 4 * len(values) + 64:
+            shifted = values - least if least else values
+            present = np.zeros(spread, dtype=np.bool_)
+            present[shifted] = True
+            return np.flatnonzero(present) + least, (np.cumsum(present, dtype=np.int32) - 1)[shifted]
+    distinct, places = np.unique(values, return_inverse=True)
+    return distinct, places.astype(np.int32)
+
+
+def offsets_of(counts: Indices) -> Indices:
+    """Boundaries of consecutive segments with these lengths."""
+    offsets = np.zeros(len(counts) + 1, dtype=np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def run_offsets(*keys: Indices) -> Indices:
+    """Boundaries of the runs of rows that agree on every key."""
+    boundary = np.zeros(len(keys[0]) + 1, dtype=np.bool_)
+    boundary[[0, -1]] = True
+    for key in keys:
+        boundary[1:-1] |= key[1:] != key[:-1]
+    return np.flatnonzero(boundary)
+
+
+def concatenated_ranges(starts: Indices, counts: Indices) -> Indices:
+    """`start, start + 1, …` for `count` numbers, for each start in turn."""
+    offsets = offsets_of(counts)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], counts)
+
+
+def row_order(*keys: Indices) -> Indices:
+    """The stable order that sorts rows by non-negative keys, the first key first."""
+    radices = [int(key.max(initial=0)) + 1 for key in keys]
+    if math.prod(radices) >= INT64_ROOM:
+        return np.lexsort(keys[::-1])
+    packed = np.zeros(len(keys[0]), dtype=np.int64)
+    for key, radix in zip(keys, radices, strict=True):
+        packed *= radix
+        packed += key
+    return np.argsort(packed, kind="stable")
+
+
+def common_numerators(table: Sequence[Fraction], terms: int) -> tuple[NDArray[np.int64], int] | None:
+    """Numerators over one denominator, if any sum of `terms` of them fits in 64 bits."""
+    denominator = 1
+    for value in table:
+        denominator = math.lcm(denominator, value.denominator)
+        if denominator >= INT64_ROOM:
+            return None
+    numerators = [value.numerator * (denominator // value.denominator) for value in table]
+    if max(map(abs, numerators), default=0) * max(terms, 1) >= INT64_ROOM:
+        return None
+    return np.array(numerators, dtype=np.int64), denominator
+
+
+def exact_sums(values: Column[Fraction], offsets: Indices) -> Column[Fraction]:
+    """The exact sum of each segment of rows. An empty segment sums to 0."""
+    counts = np.diff(offsets)
+    scaled = common_numerators(values.table, int(counts.max(initial=0)))
+    if scaled is not None:
+        numerators, denominator = scaled
+        # The running total may wrap around; each difference is in range, so it is still right.
+        totals, codes = distinct_integers(np.diff(offsets_of(numerators[values.codes])[offsets]))
+        return Column(tuple(Fraction(total, denominator) for total in totals.tolist()), codes)
+    return _sums_of_distinct_segments(values, offsets, counts)
+
+
+def _sums_of_distinct_segments(
+    values: Column[Fraction], offsets: Indices, counts: Indices
+) -> Column[Fraction]:
+    """Adds each distinct sequence of codes once, taking segments of one length at a time."""
+    by_length = row_order(counts)
+    groups = run_offsets(counts[by_length]).tolist()
+    parts = []
+    for first, end in pairwise(groups):
+        segments = by_length[first:end]
+        length = int(counts[segments[0]])
+        patterns, codes = _distinct_rows(values.codes[offsets[segments, None] + np.arange(length)])
+        sums = (sum((values.table[code] for code in pattern), Fraction(0)) for pattern in patterns.tolist())
+        parts.append(Column.of(sums).take(codes))
+    return Column.joined(parts).take(np.argsort(by_length))
+
+
+def _distinct_rows(matrix: Indices) -> tuple[Indices, Indices]:
+    rows, width = matrix.shape
+    if rows <= width:
+        return matrix, np.arange(rows)
+    codes: Indices = np.zeros(rows, dtype=np.int32)
+    for column in matrix.T:
+        _, codes = distinct_integers(codes.astype(np.int64) * (int(column.max()) + 1) + column)
+    example = np.zeros(int(codes.max()) + 1, dtype=np.int64)
+    example[codes] = np.arange(rows)
+    return matrix[example], codes

@@ -1,0 +1,201 @@
+"""Semi-Markov processes: reactive, generative and general."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from smplang.delays import Delay
+from smplang.diagnostics import SmpError
+from smplang.models.base import Model
+from smplang.models.columns import Column, Indices, exact_sums, offsets_of, row_order, run_offsets
+from smplang.models.listing import listed_states
+from smplang.models.names import StateNames
+from smplang.spelling import ExactNumber, exact_number, spell_action, spell_number
+
+SILENT_OUTPUT = "tau"
+
+
+class Kind(StrEnum):
+    REACTIVE = "reactive"
+    GENERATIVE = "generative"
+    GENERAL = "general"
+
+
+class Action(NamedTuple):
+    """What a transition is marked with. At least one part is present."""
+
+    input: str | None
+    output: str | None
+
+    @property
+    def letter(self) -> str:
+        """What it adds to a word: a reactive process shows its input as its output."""
+        return self.output if self.output is not None else self.input or ""
+
+    @property
+    def kind(self) -> Kind:
+        if self.input is None:
+            return Kind.GENERATIVE
+        return Kind.REACTIVE if self.output is None else Kind.GENERAL
+
+    def __str__(self) -> str:
+        marked = ((self.input, "?"), (self.output, "!"))
+        return " ".join(spell_action(name) + mark for name, mark in marked if name is not None)
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """One choice for each state and enabled input. A generative state that can move has one, for None."""
+
+    state_offsets: Indices
+    """The choices of state s are those from `state_offsets[s]` up to `state_offsets[s + 1]`."""
+    offsets: Indices
+    """The transitions of choice c are those from `offsets[c]` up to `offsets[c + 1]`."""
+    states: Indices
+    inputs: Column[str | None]
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def of(self, state: int) -> range:
+        return range(self.state_offsets[state], self.state_offsets[state + 1])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Process(Model):
+    """Transitions have positive probability, and are distinct and sorted by source, action and target.
+
+    The table of actions is sorted by input and then output, and all its entries are of one kind.
+    """
+
+    delays: Column[Delay]
+    actions: Column[Action]
+    probabilities: Column[Fraction]
+
+    @staticmethod
+    def from_arrays(
+        names: StateNames,
+        start: int,
+        labels: Column[frozenset[str]],
+        delays: Column[Delay],
+        sources: Indices,
+        targets: Indices,
+        actions: Column[Action],
+        probabilities: Column[Fraction],
+    ) -> Process:
+        """Takes transitions in any order, adds up repeats and drops zeros. It does not check the sums."""
+        actions = actions.with_sorted_table(lambda action: (action.input or "", action.output or ""))
+        order = row_order(sources, actions.codes, targets)
+        if 0 in probabilities.table:
+            order = order[probabilities.where(bool)[order]]
+        sources, targets, actions = sources[order], targets[order], actions.take(order)
+        probabilities = probabilities.take(order)
+        runs = run_offsets(sources, actions.codes, targets)
+        if len(runs) <= len(order):
+            first = runs[:-1]
+            sources, targets, actions = sources[first], targets[first], actions.take(first)
+            probabilities = exact_sums(probabilities, runs)
+        return Process(
+            names,
+            start,
+            labels.trimmed(),
+            offsets_of(np.bincount(sources, minlength=len(names))),
+            targets.astype(np.int32, copy=False),
+            delays.trimmed(),
+            actions.trimmed(),
+            probabilities.trimmed(),
+        )
+
+    @property
+    def kind(self) -> Kind | None:
+        """None for a process with no transitions, which is of any kind."""
+        return self.actions.table[0].kind if self.actions.table else None
+
+    @cached_property
+    def choices(self) -> Choices:
+        inputs = self.actions.map(lambda action: action.input)
+        offsets = run_offsets(self.sources, inputs.codes)
+        states = self.sources[offsets[:-1]]
+        state_offsets = offsets_of(np.bincount(states, minlength=self.state_count))
+        return Choices(state_offsets, offsets, states, inputs.take(offsets[:-1]))
+
+    @cached_property
+    def masses(self) -> Column[Fraction]:
+        """The total probability of each choice. With the rest, the process stops."""
+        return exact_sums(self.probabilities, self.choices.offsets)
+
+    @cached_property
+    def state_with_choice(self) -> int | None:
+        """A reachable state with two enabled inputs, or None for a process without choice."""
+        if self.kind is Kind.GENERATIVE:
+            return None
+        found = np.flatnonzero((np.diff(self.choices.state_offsets) > 1) & self.reachable)
+        return int(found[0]) if len(found) else None
+
+    def describe_mass(self, choice: int) -> str:
+        """`the probabilities of s for input a sum to 1.2`."""
+        name = self.choices.inputs[choice]
+        subject = self.names[self.choices.states[choice]]
+        subject += "" if name is None else f" for input {spell_action(name)}"
+        return f"the probabilities of {subject} sum to {spell_number(self.masses[choice])}"
+
+    def accelerated(self, factor: Fraction) -> Process:
+        """The same process with every delay `factor` times as fast."""
+        if factor <= 0:
+            raise SmpError(f"a factor must be above 0, not {spell_number(factor)}", "2 means twice as fast")
+        return replace(self, delays=self.delays.map(lambda delay: delay.accelerated(factor)))
+
+    def _with_rows(self, states: Indices, transitions: Indices) -> Self:
+        return replace(
+            self,
+            delays=self.delays.take(states).trimmed(),
+            actions=self.actions.take(transitions).trimmed(),
+            probabilities=self.probabilities.take(transitions).trimmed(),
+        )
+
+
+def require_probability(probability: Fraction) -> Fraction:
+    if not 0 <= probability <= 1:
+        raise SmpError(
+            f"a probability must lie between 0 and 1, not {spell_number(probability)}",
+            "a rate belongs in the state's delay, as in `state s ~ exp(2)`",
+        )
+    return probability
+
+
+def process(
+    states: Mapping[str, Delay],
+    transitions: Iterable[tuple[str, str, str, ExactNumber]],
+    labels: Mapping[str, Iterable[str]] | None = None,
+) -> Process:
+    """A process from (source, target, action, probability) rows. It starts in the first state.
+
+    An action is `"a?"`, `"b!"`, `"a? b!"`, or `""` for the output tau.
+    """
+    rows = list(transitions)
+    names, label_sets, sources, targets = listed_states(states, labels, rows)
+    actions = Column.of(_action(row[2]) for row in rows)
+    if len({action.kind for action in actions.table}) > 1:
+        raise SmpError("transitions must all have an input, all an output, or all both")
+    probabilities = Column.of(require_probability(exact_number(row[3])) for row in rows)
+    delays = Column.of(states.values())
+    built = Process.from_arrays(names, 0, label_sets, delays, sources, targets, actions, probabilities)
+    excessive = np.flatnonzero(built.masses.where(lambda mass: mass > 1))
+    if len(excessive):
+        raise SmpError(built.describe_mass(int(excessive[0])), "they may sum to at most 1")
+    return built
+
+
+def _action(text: str) -> Action:
+    given, mark, rest = (part.strip() for part in text.rpartition("?"))
+    if rest and not rest.endswith("!"):
+        raise SmpError(f"{text!r} is not an action", 'write "a?", "b!" or "a? b!"')
+    output = rest[:-1] or None
+    return Action(given, output) if mark else Action(None, output or SILENT_OUTPUT)

@@ -1,0 +1,61 @@
+"""Loads the textX grammar, which is the one definition of the syntax."""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from smplang.files import decode
+
+_INSTALLED = Path(__file__).with_name("smplang.tx")
+_IN_CHECKOUT = Path(__file__).parents[2] / "grammar" / "smplang.tx"
+
+
+@cache
+def grammar_text() -> str:
+    return (_INSTALLED if _INSTALLED.exists() else _IN_CHECKOUT).read_text(encoding="utf-8")
+
+
+@cache
+def keywords() -> frozenset[str]:
+    """Every word that the grammar spells out."""
+    rules = re.sub(r"^//.*", "", grammar_text(), flags=re.MULTILINE)
+    return frozenset(re.findall(r"'([a-z_]{2,})'", rules))
+
+
+def _new_metamodel() -> Any:
+    from textx import metamodel_from_str
+
+    return metamodel_from_str(grammar_text(), ws=" \t", autokwd=True, auto_init_attributes=False)
+
+
+metamodel = cache(_new_metamodel)
+
+
+def _metamodel_for_raw_text() -> Any:
+    """A metamodel that prepares its text itself, for textX's own tools."""
+    from smplang.syntax.layout import prepared
+
+    language = _new_metamodel()
+    from_text, from_file = language.model_from_str, language.internal_model_from_file
+
+    def read_file(file_name: str, *arguments: Any, model_str: str | None = None, **options: Any) -> Any:
+        text = decode(Path(file_name).read_bytes()) if model_str is None else model_str
+        return from_file(file_name, *arguments, model_str=prepared(text), **options)
+
+    language.model_from_str = lambda text, *given, **options: from_text(prepared(text), *given, **options)
+    language.internal_model_from_file = read_file
+    return language
+
+
+def __getattr__(name: str) -> Any:
+    """`textx_language`, the entry point for textX. It is made on demand, so that textX loads late."""
+    if name != "textx_language":
+        raise AttributeError(name)
+    from textx import LanguageDesc
+
+    return LanguageDesc(
+        "smplang", "*.smp", "How fast stochastic real-time systems are", _metamodel_for_raw_text
+    )
