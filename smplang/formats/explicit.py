@@ -1,0 +1,190 @@
+"""Reads the explicit formats of PRISM and Storm: transitions in a `.tra` file, and labels in a `.lab` file.
+
+The two share their endings and their rows. PRISM opens with counts, and Storm with the kind of model.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from smplang.diagnostics import SmpError
+from smplang.formats.labels import read_labels
+from smplang.formats.matrices import MarkovKind, Matrix, as_process, require_states, stated_kind
+from smplang.formats.model_files import ModelFile
+from smplang.formats.scanning import Rests, blocks, count_in, exact_value
+from smplang.limits import Limits
+from smplang.models.columns import Column, Indices, row_order, run_offsets
+from smplang.models.processes import Process
+from smplang.spelling import counted
+
+_PRISM_TITLE = re.compile(r"#\s*Transitions\s*\((\w+)\)")
+_OPENING_HINT = "PRISM's format opens with `STATES [CHOICES] TRANSITIONS`, and Storm's with dtmc, ctmc or mdp"
+_STOP_LABEL = "deadlock"
+
+
+@dataclass(frozen=True)
+class _Header:
+    kind: MarkovKind
+    place: int
+    counts: tuple[int, ...] = ()
+    """States, choices if it has them, and transitions. Storm's format has none."""
+
+
+@dataclass(frozen=True)
+class _Rows:
+    places: Indices
+    sources: Indices
+    choices: Indices
+    targets: Indices
+    entries: Column[tuple[Fraction, str | None]]
+
+
+def read_explicit(file: ModelFile, label_file: ModelFile | None, kind: MarkovKind | None) -> Process:
+    """Without labels, the model starts in state 0."""
+    header = _header(file, kind)
+    rows = _rows(file, header)
+    count = _state_count(file, header, rows)
+    matrix = _matrix(file, header, rows)
+    no_labels: Column[frozenset[str]] = Column.repeated(frozenset(), count)
+    labels, start = read_labels(label_file, count) if label_file else (no_labels, 0)
+    if not header.counts:
+        _require_rows(matrix, labels)
+    return as_process(matrix, matrix.totals(), labels, start)
+
+
+def _header(file: ModelFile, kind: MarkovKind | None) -> _Header:
+    for place, line in file.lines():
+        with file.placed(place):
+            if title := _PRISM_TITLE.match(line):
+                kind = _explicit_kind(title[1], kind)
+            elif line.isalpha():
+                return _Header(_explicit_kind(line, kind), place)
+            elif not line.startswith("#"):
+                return _prism_header(line.split(), place, kind, file.budget.limits)
+    raise file.truncated("before its header")
+
+
+def _explicit_kind(text: str, expected: MarkovKind | None) -> MarkovKind:
+    kind = stated_kind(text, expected)
+    if kind is MarkovKind.AUTOMATON:
+        raise SmpError("a Markov automaton is not supported in this format", "export it from Storm as DRN")
+    return kind
+
+
+def _prism_header(words: list[str], place: int, kind: MarkovKind | None, limits: Limits) -> _Header:
+    if len(words) not in (2, 3) or not all(word.isdigit() for word in words):
+        if len(words) == 4 and all(word.isdigit() for word in words):
+            raise SmpError("partially observable models, with four counts, are not supported", _OPENING_HINT)
+        raise SmpError("expected the header of a .tra file", _OPENING_HINT)
+    counts = tuple(count_in(word, "a count") for word in words)
+    if len(counts) == 3:
+        kind = stated_kind(MarkovKind.MDP, kind)
+    elif kind is None or kind.has_choices:
+        raise SmpError(
+            "the file does not say whether it is a DTMC or a CTMC"
+            if kind is None
+            else f"these are the counts of a DTMC or a CTMC, but the model type is said to be {kind}",
+            'say which, as in load("m.tra", kind = ctmc) or kind = dtmc',
+        )
+    if not counts[0]:
+        raise SmpError("a model needs at least one state", "export it again")
+    limits.require("states", counts[0], "this model")
+    limits.require("transitions", counts[-1], "this model")
+    return _Header(kind, place, counts)
+
+
+def _rows(file: ModelFile, header: _Header) -> _Rows:
+    has_choices, limits = header.kind.has_choices, file.budget.limits
+    form = "FROM CHOICE TO VALUE [ACTION]" if has_choices else "FROM TO VALUE [ACTION]"
+    entries, parts, count = Rests(partial(_entry, limits, form)), [], 0
+    for lines in blocks(file, file.after_line(header.place), b"#"):
+        sources = lines.integers("the source state", form)
+        choices = lines.integers("the number of the choice", form) if has_choices else np.zeros_like(sources)
+        parts.append((lines.places, sources, choices, lines.integers("the target state", form)))
+        entries.read(lines)
+        count += len(lines)
+        limits.require("transitions", count, file.name)
+    places, sources, choices, targets = map(np.concatenate, zip(*parts, strict=True))
+    return _Rows(places, sources, choices, targets, entries.column())
+
+
+def _entry(limits: Limits, form: str, text: str) -> tuple[Fraction, str | None]:
+    value, *action = text.split() or [""]
+    number = exact_value(value, limits)
+    if len(action) > 1 or (action and re.fullmatch(r"[0-9.+-][0-9.eE/+-]*", action[0])):
+        raise SmpError("this line has too many fields", f"a line here reads `{form}`")
+    return number, action[0] if action else None
+
+
+def _state_count(file: ModelFile, header: _Header, rows: _Rows) -> int:
+    highest = np.maximum(rows.sources, rows.targets)
+    if not header.counts:
+        if not len(highest):
+            raise file.truncated("before its first transition")
+        with file.placed(rows.places[highest.argmax()]):
+            file.budget.limits.require("states", int(highest.max()) + 1, "this model")
+        return int(highest.max()) + 1
+    declared = header.counts[-1]
+    if len(highest) < declared:
+        raise file.truncated(f"after {len(highest):,} of its {counted(declared, 'transition')}")
+    if len(highest) > declared:
+        message = f"this line is beyond the {counted(declared, 'transition')} of the header"
+        raise file.error(rows.places[declared], message, "check the counts on the first line")
+    require_states(file, highest, rows.places, header.counts[0])
+    return header.counts[0]
+
+
+def _matrix(file: ModelFile, header: _Header, rows: _Rows) -> Matrix:
+    order = row_order(rows.sources, rows.choices)
+    offsets = run_offsets(rows.sources[order], rows.choices[order])
+    firsts, entries = order[offsets[:-1]], rows.entries.take(order)
+    states, names = rows.sources[firsts], entries.map(lambda entry: entry[1])
+    if header.kind.has_choices:
+        _require_numbered_choices(file, header, states, rows.choices[firsts], rows.places[firsts])
+        if (is_renamed := names.codes != np.repeat(names.codes[offsets[:-1]], np.diff(offsets))).any():
+            message = "this action is not the one on the first line of its choice"
+            raise file.error(rows.places[order[is_renamed.argmax()]], message, "a choice has one name")
+    return Matrix(
+        file,
+        header.kind,
+        states,
+        names.take(offsets[:-1]),
+        rows.places[firsts],
+        offsets,
+        rows.targets[order],
+        entries.map(lambda entry: entry[0]),
+        may_be_truncated=not header.counts or file.lacks_last_newline,
+    )
+
+
+def _require_numbered_choices(
+    file: ModelFile, header: _Header, states: Indices, choices: Indices, places: Indices
+) -> None:
+    due = np.arange(len(states)) - np.searchsorted(states, states)
+    if (is_misnumbered := choices != due).any():
+        row = int(is_misnumbered.argmax())
+        message = f"state {states[row]} has a choice {choices[row]}, but no choice {due[row]}"
+        raise file.error(places[row], message, "the choices of each state are numbered from 0")
+    if header.counts and header.counts[1] != len(states):
+        message = f"the header counts {counted(header.counts[1], 'choice')}, but the file has {len(states):,}"
+        raise file.error(header.place, message, "export it again")
+
+
+def _require_rows(matrix: Matrix, labels: Column[frozenset[str]]) -> None:
+    """Storm's format has no counts, so states without rows are the only sign that its end is missing."""
+    is_bare = labels.where(lambda names: _STOP_LABEL not in names)
+    is_bare[matrix.states] = False
+    bare, file = np.flatnonzero(is_bare), matrix.file
+    hint = f"give a state that stops a self-loop, or the label {_STOP_LABEL}"
+    if len(missing := bare[bare > matrix.states[-1]]):
+        message = f"the file ends before the transitions of state {missing[0]}"
+        raise file.error(file.last_place, message, f"if it is not truncated, {hint}")
+    if len(bare):
+        message = f"the process stops in state {bare[0]}, which has no transitions"
+        place = matrix.places[np.searchsorted(matrix.states, bare[0])]
+        file.remark("warning", place, f"{message}; the file has {counted(len(bare), 'such state')}", hint)
