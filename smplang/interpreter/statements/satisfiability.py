@@ -1,0 +1,145 @@
+"""`sat` and `valid`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from smplang.analysis.satisfiability import Decision, conjuncts, jointly_satisfiable, trace_word, valid
+from smplang.analysis.satisfiability.chains import LONGEST_PLAIN_CHAIN, lasso
+from smplang.analysis.satisfiability.witnesses import MOST_STATES
+from smplang.budgets import Budget
+from smplang.diagnostics import SmpError, Span
+from smplang.formats.smp import model_lines
+from smplang.interpreter import formulas
+from smplang.interpreter.results import Outcome
+from smplang.interpreter.scopes import Scope
+from smplang.interpreter.statements import Analysis
+from smplang.logic import formulas as logic
+from smplang.logic.formulas import Formula
+from smplang.logic.printing import show, show_shared
+from smplang.logic.words import Word
+from smplang.models.base import Model
+from smplang.spelling import counted, spell_action
+from smplang.syntax import tree
+from smplang.verdicts import Verdict
+
+_METHOD = "reduction to modal logic K"
+_TRACE_METHOD = "a chain for the word"
+_SUPPORTED = (
+    "the weighted logic has labels, L_r, M_r, <> and []; sat also takes one P>=p [word within t] alone"
+)
+_UNCONFIRMED = "the model that was found did not pass model checking; please report this as a bug"
+_MOST_LINES_SHOWN = 40
+_MOST_CONJUNCTS_SHOWN = 20
+_LONGEST_LINE_SHOWN = 200
+
+
+def satisfiability(node: tree.Satisfiability, scope: Scope) -> Analysis:
+    formula = formulas.formula(node.formula, scope)
+    if node.keyword == "valid" or trace_word(formula) is None:
+        formula = weighted_formula(node.formula, scope, node.keyword)
+
+    def validity(budget: Budget) -> Outcome:
+        decision = valid(formula, budget)
+        if decision.verdict is Verdict.HOLDS:
+            explanation = ["it is true in every state of every wts"]
+            return Outcome(verdict=Verdict.HOLDS, method=_METHOD, explanation=explanation)
+        return model_outcome(decision, logic.Not(formula), "it is false", scope)
+
+    def analysis(budget: Budget) -> Outcome:
+        names = formula_names(scope)
+        decision = jointly_satisfiable(conjuncts(formula, names), budget)
+        if decision.verdict is Verdict.FAILS:
+            return _conflict_outcome(decision, names, scope)
+        return model_outcome(decision, formula, "it is true", scope)
+
+    return validity if node.keyword == "valid" else analysis
+
+
+def weighted_formula(node: tree.Node, scope: Scope, keyword: str) -> Formula:
+    """The formula, with a placed error for any operator outside the weighted logic."""
+
+    def check(part: Formula, span: Span) -> None:
+        if isinstance(part, logic.Label):
+            formulas.require_operand(part, span)
+        elif isinstance(part, logic.StepBound | logic.DelayBound | logic.ProbabilityBound):
+            raise SmpError(f"{keyword} supports the weighted logic, and this speaks of a process", _SUPPORTED)
+
+    return formulas.formula(node, scope, check)
+
+
+def formula_names(scope: Scope) -> dict[Formula, str]:
+    """The names that the script has given to compound formulas."""
+    declared = (b for b in scope.bindings() if b.kind == "formula" and not b.stale_because)
+    return {binding.value: binding.name for binding in declared if binding.value.children}
+
+
+def model_outcome(decision: Decision, formula: Formula, claim: str, scope: Scope) -> Outcome:
+    """Shows the decision's model, in whose start state `formula` holds; `claim` says what that means."""
+    verdict, model, word = decision.verdict, decision.model, trace_word(formula)
+    method = _METHOD if word is None else _TRACE_METHOD
+    if verdict is Verdict.UNKNOWN:
+        return Outcome(verdict=verdict, method=method, reason=_UNCONFIRMED)
+    if model is None:
+        explanation = [f"{claim} in a model of more than {MOST_STATES:,} states, which is too large to show"]
+        return Outcome(verdict=verdict, method=method, explanation=explanation)
+    name = scope.fresh_name("Model")
+    lines = _block(model, name, word)
+    block = "\n".join(lines)
+    if len(lines) <= _MOST_LINES_SHOWN:
+        explanation = [f"{claim} in the first state of", *lines]
+    else:
+        size = f"{counted(model.state_count, 'state')} and {counted(model.transition_count, 'transition')}"
+        explanation = [f"{claim} in a model of {size}; --json gives it, as does :why in the REPL"]
+    declarations, text = show_shared(formula, lambda: scope.fresh_name("Part"), scope)
+    replay = "\n".join([block, *declarations, f"check {name} |= {text}"])
+    return Outcome(
+        verdict=verdict, method=method, explanation=explanation, evidence={"model": block}, replay=replay
+    )
+
+
+def _conflict_outcome(decision: Decision, names: Mapping[Formula, str], scope: Scope) -> Outcome:
+    texts = [show(conjunct, scope, names) for conjunct in decision.conflict]
+    if len(texts) == 1:
+        explanation = [f"no state of any wts satisfies {_clipped(texts[0])}"]
+    else:
+        note = "though any fewer can" if decision.is_minimal else "and there was no time to see if fewer do"
+        explanation = [f"these {len(texts):,} conjuncts cannot hold together, {note}:"]
+        explanation += [f"  {_clipped(text)}" for text in texts[:_MOST_CONJUNCTS_SHOWN]]
+        explanation += ["  ... (--json lists all)"] if len(texts) > _MOST_CONJUNCTS_SHOWN else []
+    evidence = {"conflict": texts, "minimal": decision.is_minimal}
+    return Outcome(verdict=Verdict.FAILS, method=_METHOD, explanation=explanation, evidence=evidence)
+
+
+def _clipped(text: str) -> str:
+    return text if len(text) <= _LONGEST_LINE_SHOWN else f"{text[:_LONGEST_LINE_SHOWN]} ..."
+
+
+def _block(model: Model, name: str, word: Word | None) -> list[str]:
+    """The declaration of the model. The long chain of a word is written with a loop for each power."""
+    if word is None or model.transition_count <= LONGEST_PLAIN_CHAIN:
+        return list(model_lines(model, name))
+    word, loop_start = lasso(word)
+    count = model.state_count
+    lines = [f"process {name} {{", f"  for i in 0..{count - 1} {{ state s[i] ~ dirac(0) }}"]
+    if loop_start is None:
+        return [*lines, *_outputs(word, 0, "", 1, None), "}"]
+    return [*lines, *_outputs(word, 0, "", 1, (count, loop_start)), "}"]
+
+
+def _outputs(word: Word, first: int, shift: str, depth: int, loop: tuple[int, int] | None) -> Iterator[str]:
+    """Transitions that spell the word from state `first + shift`. `loop` is a state count and a loop start."""
+    indent = "  " * depth
+    for base, power in word.factors:
+        length = 1 if isinstance(base, str) else base.length
+        here = shift if power == 1 else f"{shift} + {length} * i{depth}"
+        yield from [f"{indent}for i{depth} in 0..{power - 1} {{"] if power > 1 else []
+        if isinstance(base, Word):
+            yield from _outputs(base, first, here, depth + (power > 1), loop)
+        else:
+            target = f"{first + 1}{here}"
+            if loop and first >= loop[1]:
+                target = f"{loop[1]} + ({first + 1 - loop[1]}{here}) % {loop[0] - loop[1]}"
+            yield f"{indent}{'  ' * (power > 1)}s[{first}{here}] -> s[{target}] : {spell_action(base)}!"
+        yield from [f"{indent}}}"] if power > 1 else []
+        first += length * power
