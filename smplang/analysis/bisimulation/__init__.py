@@ -1,0 +1,5 @@
+"""Bisimilarity of processes and of weighted systems, by partition refinement (thesis, chapters 2 and 3)."""
+
+from smplang.analysis.bisimulation.quotients import quotient
+
+__all__ = ["quotient"]

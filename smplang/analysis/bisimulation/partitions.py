@@ -1,0 +1,147 @@
+"""The coarsest stable partition of a model's states, with the history of its splits.
+
+Hashed signatures find it in O(m log n) (see `splitting`). They never part bisimilar states, and exact
+arithmetic then confirms that the states left together are bisimilar.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from smplang.analysis.bisimulation.splitting import BLOCKS, READY, Refinement, refine
+from smplang.analysis.bisimulation.steps import Steps
+from smplang.budgets import Budget
+from smplang.models.columns import Indices, concatenated_ranges, distinct_integers, offsets_of
+from smplang.models.compiling import run
+from smplang.models.products import incoming
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """State s is in `blocks[s]`. Block b split from `parents[b]` in round `births[b]`, or dates from round 0."""
+
+    steps: Steps
+    blocks: Indices
+    parents: Indices
+    births: Indices
+
+    def __len__(self) -> int:
+        return len(self.births)
+
+    @cached_property
+    def first_states(self) -> Indices:
+        """The first state of each block."""
+        firsts = np.full(len(self), len(self.blocks))
+        np.minimum.at(firsts, self.blocks, np.arange(len(self.blocks)))
+        return firsts
+
+    def block_after(self, rounds: int, state: int) -> int:
+        block = int(self.blocks[state])
+        while self.births[block] > rounds:
+            block = int(self.parents[block])
+        return block
+
+    def parting_round(self, one: int, other: int) -> int:
+        """The round that parted two states which are in different blocks."""
+        blocks, parted = (int(self.blocks[one]), int(self.blocks[other])), 0
+        while blocks[0] != blocks[1]:
+            older, newer = sorted(blocks)
+            parted = int(self.births[newer])
+            if not parted:
+                break
+            blocks = older, int(self.parents[newer])
+        return parted
+
+
+def coarsest_partition(steps: Steps, colours: Indices, budget: Budget) -> Partition:
+    """The classes of bisimilar states, if states of different colours count as different."""
+    _, blocks = distinct_integers(colours)
+    attempts = (_by_hashing(steps, blocks, random.Random(seed), budget) for seed in count())
+    return next(partition for partition in attempts if _is_stable(partition))
+
+
+def _by_hashing(steps: Steps, blocks: Indices, rng: random.Random, budget: Budget) -> Partition:
+    budget.report("classes of bisimilar states")
+    work = _first_round(steps, blocks, rng)
+    while len(waiting := np.flatnonzero(work.stale[: work.counts[BLOCKS]])):
+        work.ready[: len(waiting)], work.counts[READY] = waiting, len(waiting)
+        run(refine, work, len(blocks) + len(steps.targets), budget)
+        budget.check()
+    block_count = work.counts[BLOCKS]
+    return Partition(steps, work.blocks, work.parents[:block_count], work.births[:block_count])
+
+
+def _residues(steps: Steps, rng: random.Random) -> tuple[Indices, int]:
+    """The values modulo a random number, where equal sums of fractions stay equal."""
+    denominators = {value.denominator for value in steps.values.table}
+    moduli = (rng.randrange(2**60, 2**61) for _ in count())
+    modulus = next(m for m in moduli if all(math.gcd(m, denominator) == 1 for denominator in denominators))
+    inverses = {denominator: pow(denominator, -1, modulus) for denominator in denominators}
+    residues = [value.numerator * inverses[value.denominator] % modulus for value in steps.values.table]
+    return np.array(residues, dtype=np.int64)[steps.values.codes], modulus
+
+
+def _first_round(steps: Steps, blocks: Indices, rng: random.Random) -> Refinement:
+    """The kernel's arrays, with every state stale unless it is alone in its block."""
+    state_count = len(blocks)
+
+    def padded(start: Indices | None = None) -> Indices:
+        array = np.zeros(state_count + 1, dtype=np.int32)
+        if start is not None:
+            array[: len(start)] = start
+        return array
+
+    values, modulus = _residues(steps, rng) if steps.adds else (steps.values.codes.astype(np.int64), 0)
+    source_offsets, by_target = incoming(steps.targets, state_count)
+    bounds, members = incoming(blocks, int(blocks.max()) + 1)
+    sizes, places = np.diff(bounds), padded()
+    places[members] = np.arange(state_count)
+    return Refinement(
+        offsets=np.ascontiguousarray(steps.model.offsets, dtype=np.int64),
+        targets=np.ascontiguousarray(steps.targets, dtype=np.int32),
+        marks=np.ascontiguousarray(steps.marks, dtype=np.int32),
+        values=values,
+        modulus=modulus,
+        salt=rng.getrandbits(62),
+        source_offsets=source_offsets,
+        sources=steps.model.sources[by_target],
+        counts=np.array([len(sizes), 0, 0], dtype=np.int64),
+        blocks=blocks.astype(np.int32),
+        members=members,
+        places=places,
+        firsts=padded(bounds[:-1]),
+        ends=padded(bounds[1:]),
+        stale=padded(np.where(sizes > 1, sizes, 0)),
+        debts=np.zeros(state_count, dtype=np.int64),
+        is_ready=padded(),
+        ready=padded(),
+        parents=padded(),
+        births=padded(),
+        signatures=np.zeros(state_count, dtype=np.int64),
+        lows=np.full(state_count, -1, dtype=np.int64),
+        highs=np.zeros(state_count, dtype=np.int64),
+        slots=np.zeros(2 * state_count, dtype=np.int32),
+        parts=padded(),
+        sizes=padded(),
+        moved=padded(),
+    )
+
+
+def _is_stable(partition: Partition) -> bool:
+    """Whether each state has exactly the rows of the first state of its block."""
+    blocks = partition.blocks
+    sharing = np.flatnonzero(np.bincount(blocks)[blocks] > 1)
+    rows = partition.steps.lumped(sharing, blocks)
+    lengths = np.bincount(rows.sources, minlength=len(blocks))
+    firsts = partition.first_states[blocks[sharing]]
+    if not np.array_equal(lengths[sharing], lengths[firsts]):
+        return False
+    twins = concatenated_ranges(offsets_of(lengths)[firsts], lengths[firsts])
+    columns = (rows.marks, rows.blocks, rows.lows.codes, rows.highs.codes)
+    return all(np.array_equal(column, column[twins]) for column in columns)

@@ -1,0 +1,68 @@
+"""Loops that numpy cannot express: interpreted while the work is small, compiled by numba once it is not.
+
+A kernel takes a named tuple of arrays and an effort. It does about that many steps, keeps its progress in the
+arrays, and returns whether it has finished. Its integers stay below 2^63 or are masked, so that Python and
+machine arithmetic agree.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from smplang.budgets import Budget
+
+State = TypeVar("State", bound=tuple[Any, ...])
+Kernel = Callable[[State, int], bool]
+
+# Loading numba and a cached kernel takes about as long as interpreting this much.
+_LARGEST_INTERPRETED = 50_000
+_MOST_INTERPRETED_SECONDS = 0.7
+_INTERPRETED_EFFORT = 20_000
+_COMPILED_EFFORT = 2_000_000
+
+_compiled: dict[Kernel[Any], Kernel[Any]] = {}
+
+
+def run(kernel: Kernel[State], state: State, size: int, budget: Budget) -> None:
+    """Runs the kernel to its end. `size` counts the nodes and edges of its input."""
+    # Only Python has integers of any size, which come in arrays of objects.
+    must_interpret = any(isinstance(part, np.ndarray) and part.dtype == object for part in state)
+    if must_interpret or (size <= _LARGEST_INTERPRETED and kernel not in _compiled):
+        views, patience = _viewed(state), time.process_time() + _MOST_INTERPRETED_SECONDS
+        while must_interpret or time.process_time() < patience:
+            if kernel(views, _INTERPRETED_EFFORT):
+                return
+            budget.check()
+    if kernel not in _compiled:
+        budget.report("loading compiled code")
+        _compiled[kernel] = _compile(kernel)
+    while not _compiled[kernel](state, _COMPILED_EFFORT):
+        budget.check()
+
+
+def _viewed(part: Any) -> Any:
+    """Memory views give plain integers, which are quicker than numpy's and do not overflow."""
+    if isinstance(part, tuple):
+        return type(part)(*map(_viewed, part))
+    return part.data if isinstance(part, np.ndarray) and part.dtype != object else part
+
+
+def _compile(kernel: Kernel[State]) -> Kernel[State]:
+    """The functions that a kernel calls are in its own module, since numba's cache watches only that file."""
+    import numba
+    from numba.extending import register_jitable
+
+    # Kernels allocate nothing, and counting references to every array on every call would dominate them.
+    for member in vars(sys.modules[kernel.__module__]).values():
+        if isinstance(member, type(kernel)) and member.__module__ == kernel.__module__:
+            register_jitable(_nrt=False, forceinline=True)(member)
+    try:
+        compiled: Kernel[State] = numba.njit(cache=True, _nrt=False)(kernel)
+    except RuntimeError:  # There is no folder to keep the cache in.
+        compiled = numba.njit(_nrt=False)(kernel)
+    return compiled

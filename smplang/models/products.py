@@ -1,0 +1,236 @@
+"""The pairs of states that two systems reach when they move together.
+
+The moves of a state come in groups, each with a key, such as an action. Where both states of a pair have a
+group with the same key, every move of the one goes with every move of the other: that matrix of successor
+pairs is a *cell*. The search is breadth first, and linear in the size of the cells.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from smplang.budgets import Budget
+from smplang.models.columns import Indices, offsets_of, run_offsets
+from smplang.models.compiling import run
+
+_EXPANDED, _FOUND, _INDEXED, _CELLS, _EDGES, _WANTED = range(6)
+_MASK = 2**62 - 1
+
+
+class Moves(NamedTuple):
+    """State s has the groups from `state_offsets[s]` on, and group g the targets from `offsets[g]` on."""
+
+    state_offsets: Indices
+    keys: Indices
+    offsets: Indices
+    targets: Indices
+
+    @staticmethod
+    def grouped(state_count: int, sources: Indices, keys: Indices, targets: Indices) -> Moves:
+        """From moves that are sorted by source and then key."""
+        offsets = run_offsets(sources, keys)
+        return Moves(
+            offsets_of(np.bincount(sources[offsets[:-1]], minlength=state_count)),
+            keys[offsets[:-1]].astype(np.int64),
+            offsets.astype(np.int64, copy=False),
+            np.ascontiguousarray(targets, dtype=np.int32),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """Pair p is (`lefts[p]`, `rights[p]`). Only the first `expanded` pairs have their cells."""
+
+    left: Moves
+    right: Moves
+    lefts: Indices
+    rights: Indices
+    expanded: int
+    cell_pairs: Indices
+    left_groups: Indices
+    right_groups: Indices
+    successors: Indices
+    """The pair that each edge leads to: cell by cell, with a row for each move of the left group."""
+    edges_wanted: int
+    """How many edges there would be with the next pair expanded."""
+
+    def __len__(self) -> int:
+        return len(self.lefts)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.expanded == len(self)
+
+    @cached_property
+    def widths(self) -> Indices:
+        return np.diff(self.right.offsets)[self.right_groups]
+
+    @cached_property
+    def cell_offsets(self) -> Indices:
+        return offsets_of(np.diff(self.left.offsets)[self.left_groups] * self.widths)
+
+    @cached_property
+    def edge_cells(self) -> Indices:
+        return np.repeat(np.arange(len(self.cell_pairs), dtype=np.int32), np.diff(self.cell_offsets))
+
+    def edge_moves(self) -> tuple[Indices, Indices]:
+        """The left and the right move of each edge."""
+        cells = self.edge_cells
+        rows, columns = np.divmod(np.arange(len(cells)) - self.cell_offsets[cells], self.widths[cells])
+        rows += self.left.offsets[self.left_groups][cells]
+        columns += self.right.offsets[self.right_groups][cells]
+        return rows, columns
+
+
+def incoming(targets: Indices, count: int) -> tuple[Indices, Indices]:
+    """The edges sorted by target, and the offset at which those into each of `count` nodes start."""
+    # Sorting packed keys is several times quicker than an argsort.
+    packed = targets.astype(np.int64) << 32
+    packed |= np.arange(len(targets))
+    packed.sort()
+    return offsets_of(np.bincount(targets, minlength=count)), packed.astype(np.int32)
+
+
+class _Search(NamedTuple):
+    left: Moves
+    right: Moves
+    most_pairs: int
+    counts: Indices
+    slots: Indices
+    """A hash table of pair numbers plus one, at most half full."""
+    lefts: Indices
+    rights: Indices
+    cell_pairs: Indices
+    left_groups: Indices
+    right_groups: Indices
+    successors: Indices
+
+
+def explore(
+    left: Moves, right: Moves, lefts: Indices, rights: Indices, most_pairs: int, budget: Budget
+) -> Product:
+    """What the distinct pairs (`lefts`, `rights`) lead to; they keep their numbers.
+
+    It stops early once it has found more than `most_pairs` pairs, or at the limit on transitions.
+    """
+    counts = np.array([0, len(lefts), 0, 0, 0, 0], dtype=np.int64)
+    empty = np.zeros(0, dtype=np.int32)
+    search = _Search(left, right, min(most_pairs, _MASK), counts, empty, lefts, rights, *[empty] * 4)
+    while True:
+        search = _with_room(search)
+        run(_expand, search, int(counts[_FOUND] + counts[_EDGES] + counts[_WANTED]), budget)
+        expanded, found, _, cells, edges, wanted = counts.tolist()
+        if expanded == found or found > most_pairs or edges + wanted > budget.limits.transitions:
+            break
+        budget.report(f"{found:,} pairs of states")
+    return Product(
+        left,
+        right,
+        search.lefts[:found],
+        search.rights[:found],
+        expanded,
+        search.cell_pairs[:cells],
+        search.left_groups[:cells],
+        search.right_groups[:cells],
+        search.successors[:edges],
+        edges + wanted,
+    )
+
+
+def _with_room(search: _Search) -> _Search:
+    """Grows each array that the next pair could overflow."""
+    counts = search.counts
+
+    def grown(array: Indices, count: int) -> Indices:
+        used, wanted = int(counts[count]), int(counts[count] + counts[_WANTED])
+        if wanted < len(array):
+            return array
+        larger = np.zeros(1 << max(wanted.bit_length(), 7), dtype=np.int32)
+        larger[:used] = array[:used]
+        return larger
+
+    lefts, slots = grown(search.lefts, _FOUND), search.slots
+    if lefts is not search.lefts:
+        slots, counts[_INDEXED] = np.zeros(2 * len(lefts), dtype=np.int32), 0
+    return search._replace(
+        slots=slots,
+        lefts=lefts,
+        rights=grown(search.rights, _FOUND),
+        cell_pairs=grown(search.cell_pairs, _CELLS),
+        left_groups=grown(search.left_groups, _CELLS),
+        right_groups=grown(search.right_groups, _CELLS),
+        successors=grown(search.successors, _EDGES),
+    )
+
+
+def _expand(search: _Search, effort: int) -> bool:
+    """Expands pairs until none is left, or the next might not fit."""
+    counts = search.counts
+    while effort > 0:
+        pair = counts[_INDEXED]
+        if pair < counts[_FOUND]:
+            search.slots[_slot(search, search.lefts[pair], search.rights[pair])] = pair + 1
+            counts[_INDEXED] += 1
+            effort -= 1
+            continue
+        pair, counts[_WANTED] = counts[_EXPANDED], 0
+        if pair == counts[_FOUND] or counts[_FOUND] > search.most_pairs:
+            return True
+        counts[_WANTED] = wanted = _match_groups(search, pair, False)
+        if (
+            counts[_FOUND] + wanted > len(search.lefts)
+            or counts[_CELLS] + wanted > len(search.cell_pairs)
+            or counts[_EDGES] + wanted > len(search.successors)
+        ):
+            return True
+        effort -= 1 + _match_groups(search, pair, True)
+        counts[_EXPANDED] += 1
+    return False
+
+
+def _match_groups(search: _Search, pair: int, adding: bool) -> int:
+    """Counts the edges of the pair's cells, and adds the cells if asked to."""
+    left, right, edges = search.left, search.right, 0
+    other, end = right.state_offsets[search.rights[pair]], right.state_offsets[search.rights[pair] + 1]
+    for own in range(left.state_offsets[search.lefts[pair]], left.state_offsets[search.lefts[pair] + 1]):
+        while other < end and right.keys[other] < left.keys[own]:
+            other += 1
+        if other < end and right.keys[other] == left.keys[own]:
+            height = left.offsets[own + 1] - left.offsets[own]
+            edges += height * (right.offsets[other + 1] - right.offsets[other])
+            if adding:
+                _add_cell(search, pair, own, other)
+    return edges
+
+
+def _add_cell(search: _Search, pair: int, own: int, other: int) -> None:
+    left, right, counts = search.left, search.right, search.counts
+    cell = counts[_CELLS]
+    search.cell_pairs[cell], search.left_groups[cell], search.right_groups[cell] = pair, own, other
+    counts[_CELLS] += 1
+    for row in range(left.offsets[own], left.offsets[own + 1]):
+        for column in range(right.offsets[other], right.offsets[other + 1]):
+            slot = _slot(search, left.targets[row], right.targets[column])
+            if not search.slots[slot]:
+                found = counts[_FOUND]
+                search.lefts[found], search.rights[found] = left.targets[row], right.targets[column]
+                search.slots[slot] = counts[_FOUND] = counts[_INDEXED] = found + 1
+            search.successors[counts[_EDGES]] = search.slots[slot] - 1
+            counts[_EDGES] += 1
+
+
+def _slot(search: _Search, left: int, right: int) -> int:
+    """Where the pair is in the table, or the free slot where it belongs."""
+    last = len(search.slots) - 1
+    mixed = (left * 0x2545F4914F6CDD1D + right * 0x1B03738712FAD5C9) & _MASK
+    slot = (((mixed ^ mixed >> 31) * 0x369DEA0F31A53F85) & _MASK) >> 29 & last
+    while search.slots[slot]:
+        pair = search.slots[slot] - 1
+        if search.lefts[pair] == left and search.rights[pair] == right:
+            break
+        slot = (slot + 1) & last
+    return slot
