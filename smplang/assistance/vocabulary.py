@@ -70,10 +70,7 @@ class Vocabulary:
 
 
 def built_model(binding: Binding, environment: Environment) -> Model | None:
-    """The model that a name without parameters stands for, if its declaration has built it.
-
-    Where the declaration takes a quotient, this may still be the model before that.
-    """
+    """The model that a name without parameters stands for, if its declaration has built it."""
     if binding.kind != "model" or binding.parameters:
         return None
     options = _BUILD_NOTHING
@@ -82,7 +79,7 @@ def built_model(binding: Binding, environment: Environment) -> Model | None:
         model: Model = binding.value(scope)
     except (SmpError, Deferred, OutOfTime, AlreadyReported):
         return None
-    return model
+    return None if scope.findings.is_provisional else model
 
 
 def vocabulary_of(binding: Binding, environment: Environment) -> Vocabulary:

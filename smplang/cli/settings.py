@@ -1,4 +1,7 @@
-"""Turns what was typed on the command line into options."""
+"""Turns what was typed on the command line into options.
+
+Values are read by the interpreter, which is imported only if there is one, so that a prompt appears sooner.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,6 @@ from dataclasses import replace
 
 from smplang.diagnostics import SmpError
 from smplang.interpreter.options import Options
-from smplang.interpreter.settings import raised_limits, written_number, written_precision, written_seconds
 from smplang.limits import Limits
 
 _NEXT_ASSIGNMENT = re.compile(r",(?=\s*[^\W\d]\w*'*\s*=)")
@@ -30,6 +32,10 @@ def assignments(flag: str, given: Iterable[str]) -> dict[str, str]:
 
 def common_options(given: argparse.Namespace) -> Options:
     """The options apart from constants."""
+    if not given.limit and given.precision is None and given.timeout is None:
+        return Options()
+    from smplang.interpreter.settings import raised_limits, written_precision, written_seconds
+
     limits = Limits()
     for name, value in assignments("--limit", given.limit).items():
         limits = raised_limits(limits, name, value)
@@ -40,6 +46,10 @@ def common_options(given: argparse.Namespace) -> Options:
 
 def options_from(given: argparse.Namespace) -> Options:
     options = common_options(given)
+    if not given.const:
+        return options
+    from smplang.interpreter.settings import written_number
+
     texts = assignments("--const", given.const)
     constants = {
         name: written_number(text, f"--const {name}", options.limits) for name, text in texts.items()

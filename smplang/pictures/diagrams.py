@@ -1,0 +1,156 @@
+"""What a picture of a model shows: boxes and arrows with their text, and no more of them than can be read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from smplang.models.base import Model
+from smplang.models.columns import Indices
+from smplang.models.processes import Process
+from smplang.models.weighted import WeightedSystem
+from smplang.pictures.figures import legible
+from smplang.spelling import counted, spell_number
+
+MOST_BOXES = 40
+MOST_ARROWS = 120
+BOX_COLOUR = "#e8f0fa"
+INK_COLOUR = "#3b4a5c"
+
+# A part of a model is kept smaller, since it is there only to give an idea.
+_NEIGHBOURHOOD_BOXES = 20
+_NEIGHBOURHOOD_ARROWS = 50
+_MOST_MARKS = 8
+_LONGEST_LINE = 60
+_LONGEST_NUMBER = 16
+
+
+@dataclass(frozen=True)
+class Box:
+    """A state. It is cut if some of its transitions lead out of the picture."""
+
+    lines: tuple[str, ...]
+    is_cut: bool
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """All the transitions from one box to another."""
+
+    source: int
+    target: int
+    lines: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """The first box is the start. There is a caption if something is left out."""
+
+    boxes: tuple[Box, ...]
+    arrows: tuple[Arrow, ...]
+    caption: str | None
+
+    @property
+    def caption_lines(self) -> list[str]:
+        return self.caption.split(": ") if self.caption else []
+
+
+def diagram_of(model: Model) -> Diagram:
+    """The whole model, or else the part that the start reaches, or else the states nearest the start."""
+    states = _nearest(model, MOST_BOXES + 1)
+    reached = set(states)
+    choices = [states]
+    if model.state_count <= MOST_BOXES:
+        choices.insert(0, states + [state for state in range(model.state_count) if state not in reached])
+    shown = next((choice for choice in choices if _fits(model, choice, MOST_BOXES, MOST_ARROWS)), None)
+    if shown is None:
+        parts = (states[:count] for count in range(_NEIGHBOURHOOD_BOXES, 0, -1))
+        shown = next(part for part in parts if _fits(model, part, len(part), _NEIGHBOURHOOD_ARROWS))
+    boxes = tuple(_box(model, state, shown) for state in shown)
+    arrows = tuple(Arrow(*ends, _marks(model, rows)) for ends, rows in _bundles(model, shown))
+    return Diagram(boxes, arrows, _caption(model, boxes))
+
+
+def _successors(model: Model, state: int) -> Indices:
+    return model.targets[model.offsets[state] : model.offsets[state + 1]]
+
+
+def _nearest(model: Model, count: int) -> list[int]:
+    """The first states of a breadth-first search from the start."""
+    found = [model.start]
+    for state in found:
+        found += np.setdiff1d(_successors(model, state), found)[: count - len(found)].tolist()
+    return found
+
+
+def _bundles(model: Model, states: list[int]) -> Iterator[tuple[tuple[int, int], Indices]]:
+    """For each pair of places in `states`, the transitions from the one to the other, if there are any."""
+    for source, state in enumerate(states):
+        successors = _successors(model, state)
+        inside = np.flatnonzero(np.isin(successors, states))
+        for target, other in enumerate(states):
+            if len(rows := inside[successors[inside] == other]):
+                yield (source, target), rows + model.offsets[state]
+
+
+def _fits(model: Model, states: list[int], boxes: int, arrows: int) -> bool:
+    return len(states) <= boxes and sum(1 for _ in _bundles(model, states)) <= arrows
+
+
+def _box(model: Model, state: int, shown: list[int]) -> Box:
+    lines = [model.names[state]]
+    if isinstance(model, Process):
+        lines.append(str(model.delays[state]))
+    if labels := model.labels[state]:
+        lines += _wrapped(sorted(labels), "{", "}")
+    is_cut = not np.isin(_successors(model, state), shown).all()
+    return Box(tuple(legible(line, _LONGEST_LINE) for line in lines), is_cut)
+
+
+def _marks(model: Model, rows: Indices) -> tuple[str, ...]:
+    first = rows[:_MOST_MARKS]
+    more = [f"and {len(rows) - len(first):,} more"] if len(rows) > len(first) else []
+    if isinstance(model, WeightedSystem):
+        return tuple(_wrapped([*map(_brief_number, model.weights.take(first)), *more]))
+    assert isinstance(model, Process)
+    marks = [
+        legible(str(action), _LONGEST_LINE) + ("" if chance == 1 else f" {_brief_number(chance)}")
+        for action, chance in zip(model.actions.take(first), model.probabilities.take(first), strict=True)
+    ]
+    return (*marks, *more)
+
+
+def _brief_number(number: Fraction) -> str:
+    exact = spell_number(number)
+    return (
+        exact if len(exact) <= _LONGEST_NUMBER else f"≈{Decimal(number.numerator) / number.denominator:.4g}"
+    )
+
+
+def _wrapped(words: Sequence[str], opening: str = "", closing: str = "") -> list[str]:
+    """A list with commas, in lines of about half the longest."""
+    lines = [opening + words[0]]
+    for place, word in enumerate(words[1:], 1):
+        if len(lines[-1]) + len(word) <= _LONGEST_LINE // 2:
+            lines[-1] += f", {word}"
+        elif len(lines) < _MOST_MARKS:
+            lines[-1:] = [f"{lines[-1]},", word]
+        else:
+            lines.append(f"and {len(words) - place:,} more")
+            break
+    return [*lines[:-1], lines[-1] + closing]
+
+
+def _caption(model: Model, boxes: Sequence[Box]) -> str | None:
+    if len(boxes) == model.state_count:
+        return None
+    whole = f"{counted(model.state_count, 'state')} and {counted(model.transition_count, 'transition')}"
+    if any(box.is_cut for box in boxes):
+        part = f"the {len(boxes)} nearest the start are shown, dashed where they lead on"
+    else:
+        part = f"only what the start reaches is shown, which is {counted(len(boxes), 'state')}"
+    return f"too large to read, with {whole}: {part}"

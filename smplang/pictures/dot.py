@@ -1,0 +1,56 @@
+"""Diagrams in Graphviz's DOT language, and their rendering by Graphviz."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import subprocess
+from collections.abc import Iterable
+
+from smplang.budgets import Budget
+from smplang.pictures.diagrams import BOX_COLOUR, INK_COLOUR, Diagram
+
+_PATIENCE_SECONDS = 30.0
+_PNG_DOTS_PER_INCH = 120
+
+
+def dot_text(diagram: Diagram) -> str:
+    """Nodes are numbered, so that users' text stands only in labels."""
+    font = 'fontname="Helvetica,Arial,sans-serif"'
+    colours = f'fillcolor="{BOX_COLOUR}", color="{INK_COLOUR}"'
+    lines = [
+        f"graph [rankdir=LR, pad=0.15, {font}, fontsize=11]",
+        f'node [shape=box, style="rounded,filled", {colours}, {font}, fontsize=11]',
+        f'edge [color="{INK_COLOUR}", arrowsize=0.8, {font}, fontsize=10]',
+        f'start [shape=point, width=0.08, fillcolor="{INK_COLOUR}", label=""]',
+    ]
+    if diagram.caption:
+        lines.append(f"label={_quoted(diagram.caption_lines)}")
+    for number, box in enumerate(diagram.boxes):
+        style = ', style="rounded,dashed"' if box.is_cut else ""
+        lines.append(f"n{number} [label={_quoted(box.lines)}{style}]")
+    lines.append("start -> n0")
+    lines += [f"n{a.source} -> n{a.target} [label={_quoted(a.lines)}]" for a in diagram.arrows]
+    return "digraph model {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
+
+
+def _quoted(lines: Iterable[str]) -> str:
+    """Graphviz reads backslash escapes and HTML entities even in a plain label."""
+    escaped = (re.sub(r"&(?=#?\w*;)", "&amp;", re.sub(r'(["\\])', r"\\\1", line)) for line in lines)
+    return '"' + "\\n".join(escaped) + '"'
+
+
+def rendered_by_graphviz(diagram: Diagram, suffix: str, budget: Budget) -> bytes | None:
+    """The picture, or None if Graphviz is not installed or cannot make it."""
+    program = shutil.which("dot")
+    if program is None:
+        return None
+    command = [program, f"-T{suffix[1:]}", *[f"-Gdpi={_PNG_DOTS_PER_INCH}"] * (suffix == ".png")]
+    seconds = min(budget.seconds_left, _PATIENCE_SECONDS)
+    try:
+        return subprocess.run(
+            command, input=dot_text(diagram).encode(), capture_output=True, timeout=seconds, check=True
+        ).stdout
+    except (subprocess.SubprocessError, OSError):
+        budget.check()
+        return None

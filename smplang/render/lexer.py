@@ -1,0 +1,118 @@
+"""The Pygments lexer. A keyword is one only where it can stand, so a state named `check` stays a name.
+
+The words are listed here, so that highlighting needs no other import; a test holds them to the grammar.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+from pygments.lexer import RegexLexer, bygroups, default, include
+from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
+
+from smplang.syntax.forms import ITEM_FORMS, STATEMENT_FORMS
+
+DECLARING_WORDS = ("const", "delay", "formula", "wts", "process", "scheduler", "proof")
+CLAUSE_WORDS = (
+    "within", "eps", "with", "history", "weighted", "factor", "strong", "depth", "by",
+    "reach", "until", "steps", "seed", "to", "under", "for", "in",
+)  # fmt: skip
+OPERATOR_WORDS = ("not", "and", "or")
+CONSTANT_WORDS = ("true", "false", "inf")
+COMPOSITION_WORDS = ("min", "max", "product", "race", "join")
+CALLED_WORDS = (
+    "min", "max", "floor", "ceil", "abs", "dirac", "exp", "uniform", "unif", "erlang", "triangular",
+    "piecewise", "weibull", "gamma", "lognormal", "mix", "cdfmax", "cdfmin", "race", "join",
+    "accelerate", "quotient", "load", "perturb",
+)  # fmt: skip
+
+_NAME = r"[^\W\d]\w*['′’]*"
+_STRING = r'"(?:[^"\\\n]|\\.)*"|[“„][^“”"\n]*[”“]'
+_NUMBER = r"(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_BLANKS = r"[^\S\n]+"
+_NOT_A_STATE = r"(?![^\S\n]*(?:->|→|:)|\[(?!\]))"
+
+_by_groups: Callable[..., object] = bygroups
+
+
+def _any_of(words: Iterable[str]) -> str:
+    return rf"(?:{'|'.join(words)})(?![\w'])"
+
+
+class SmpLexer(RegexLexer):
+    """Highlights smplang scripts."""
+
+    name = "smplang"
+    aliases = ["smplang", "smp"]  # noqa: RUF012 (Pygments' own attributes)
+    filenames = ["*.smp"]  # noqa: RUF012
+    mimetypes = ["text/x-smplang"]  # noqa: RUF012
+
+    tokens = {  # noqa: RUF012
+        "root": [
+            include("blanks"),
+            (r"\n", Whitespace),
+            (r"[;{}]", Punctuation),
+            (_any_of(["not", "else"]) + _NOT_A_STATE, Keyword),
+            (_any_of(["state", "label", "initial"]) + _NOT_A_STATE, Keyword, "state"),
+            (
+                rf"({_any_of(DECLARING_WORDS)})({_BLANKS})({_NAME})",
+                _by_groups(Keyword.Declaration, Whitespace, Name.Class),
+                "statement",
+            ),
+            (
+                rf"(dist)({_BLANKS})(all)(?={_BLANKS}[\w(])",
+                _by_groups(Keyword, Whitespace, Keyword),
+                "statement",
+            ),
+            (_any_of([*STATEMENT_FORMS, *ITEM_FORMS]) + _NOT_A_STATE, Keyword, "statement"),
+            (rf"(?=(?:{_NAME}|{_STRING})(?:\[[^\]\n]*\])?[^\S\n]*(?:->|→|:))", Text, "transition"),
+            default("statement"),
+        ],
+        "statement": [
+            include("end"),
+            (r"\{", Punctuation, "#pop"),
+            (
+                rf"((?:\|\||∥)_?)([^\S\n]*)({_any_of(COMPOSITION_WORDS)})",
+                _by_groups(Operator, Whitespace, Keyword),
+            ),
+            (rf"(?:min|max)(?={_BLANKS}(?!{_any_of(CLAUSE_WORDS)})[\w(])", Keyword),
+            (
+                rf"[LMlmℓ]_(?:{_NUMBER}(?:/{_NUMBER})?(?![\w.])|(?=\{{))|P(?= *[<>≤≥]=? *[\d.(])",
+                Operator.Word,
+            ),
+            (rf"([<⟨])({_NAME}|{_STRING})([>⟩])", _by_groups(Punctuation, Name.Label, Punctuation)),
+            (rf"(\.)({_NAME})", _by_groups(Punctuation, Name)),
+            (_any_of(CLAUSE_WORDS), Keyword),
+            (_any_of(OPERATOR_WORDS), Operator.Word),
+            (_any_of(CONSTANT_WORDS) + "|[⊤⊥∞]", Keyword.Constant),
+            include("values"),
+        ],
+        "state": [include("end"), (r"\{", Punctuation, "labels"), include("values")],
+        "labels": [
+            (r"\}|(?=;)", Punctuation, "#pop"),
+            (_NAME, Name.Attribute),
+            (r"\s+", Whitespace),
+            include("values"),
+        ],
+        "transition": [include("end"), include("actions"), include("values")],
+        "braced": [(r"\}|(?=\n)", Punctuation, "#pop"), include("actions"), include("values")],
+        "end": [(r"(?=[\n;}])", Text, "#pop"), (r"(?<=[_^])\{", Punctuation, "braced")],
+        "actions": [(rf"(?:{_NAME}|{_STRING})[?!](?!=)", Name.Label)],
+        "values": [
+            include("blanks"),
+            (_STRING, String),
+            (r'"[^\n]*', String),
+            (rf"(?i:{_any_of(CALLED_WORDS)})(?=\()", Name.Builtin),
+            (_NAME, Name),
+            (r"\.\.", Operator),
+            (_NUMBER, Number),
+            (r"[()\[\],:.]", Punctuation),
+            (r"[-+*/%^=<>!?&|~¬∧∨→↔⊨◇□≤≥≠±⟨⟩∥−]", Operator),
+            (r".", Text),
+        ],
+        "blanks": [
+            (_BLANKS, Whitespace),
+            (r"(?://|#).*", Comment.Single),
+            (r"/\*[\s\S]*?(?:\*/|\Z)", Comment.Multiline),
+        ],
+    }

@@ -1,0 +1,151 @@
+"""The prompt. It appears first; the interpreter and the grammar load behind it, while the user types."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import TYPE_CHECKING
+
+from prompt_toolkit import PromptSession
+from prompt_toolkit.auto_suggest import AutoSuggestFromHistory
+from prompt_toolkit.completion import CompleteEvent, Completer, Completion
+from prompt_toolkit.document import Document
+from prompt_toolkit.filters import is_done
+from prompt_toolkit.layout.processors import ConditionalProcessor, HighlightMatchingBracketProcessor
+from prompt_toolkit.lexers import PygmentsLexer
+from prompt_toolkit.output import ColorDepth, create_output
+from prompt_toolkit.styles import Style as PromptStyle
+from prompt_toolkit.styles import pygments_token_to_classname
+
+from smplang import __version__
+from smplang.files import plain_lines
+from smplang.interpreter.options import Options
+from smplang.render.lexer import SmpLexer
+from smplang.repl.colours import TOKEN_STYLES
+from smplang.repl.entries import entries
+from smplang.repl.history import KeptHistory
+from smplang.repl.keys import key_bindings
+
+if TYPE_CHECKING:
+    from smplang.repl.shell import Shell
+
+_BANNER = f"smplang {__version__}. Tab completes, :help explains, :quit leaves."
+_PROMPT_COLOURS = {"bold": "bold", "dim": "ansibrightblack"}
+
+
+class Terminal:
+    def __init__(self, options: Options, color: str) -> None:
+        self._options, self._color = options, color
+        self._loading: Future[Shell] | None = None
+        self._next_line = 1
+
+    def run(self, files: Sequence[str]) -> int:
+        print(_BANNER, flush=True)
+        session = _prompt_session(_ShellCompleter(self._shell), self._color)
+        session.app.after_render += lambda _: self._start_loading()
+        if files:
+            self._interruptibly(lambda: self._load(files))
+        while True:
+            try:
+                text = session.prompt()
+            except KeyboardInterrupt:
+                continue
+            except EOFError:
+                return 0
+            if text.strip() and self._interruptibly(partial(self._enter, text)):
+                return 0
+
+    def _start_loading(self) -> None:
+        if self._loading is None:
+            self._loading = ThreadPoolExecutor(1).submit(_new_shell, self._options, self._color)
+
+    def _shell(self) -> Shell:
+        self._start_loading()
+        assert self._loading is not None
+        return self._loading.result()
+
+    def _load(self, files: Sequence[str]) -> bool:
+        self._shell().load_all(files)
+        self._shell().check_constants()
+        return False
+
+    def _enter(self, text: str) -> bool:
+        """Returns whether to leave. Of a paste, nothing after an error runs: it may rest on what failed."""
+        shell, lines = self._shell(), plain_lines(text).rstrip().split("\n")
+        first_line, self._next_line = self._next_line, self._next_line + len(lines)
+        pending = entries(lines, "<repl>", first_line)
+        for entry in pending:
+            if not shell.enter(entry) and next(pending, None):
+                shell.console.remark("the rest of the input was not run")
+                break
+            if shell.has_quit:
+                break
+        return shell.has_quit
+
+    @staticmethod
+    def _interruptibly(work: Callable[[], bool]) -> bool:
+        try:
+            return work()
+        except KeyboardInterrupt:
+            print("\rinterrupted; the declarations are kept", file=sys.stderr, flush=True)
+            return False
+
+
+def _new_shell(options: Options, color: str) -> Shell:
+    from smplang.repl.console import Console
+    from smplang.repl.shell import Shell
+    from smplang.syntax.grammar import metamodel
+
+    metamodel()
+    return Shell(options, Console(color, is_interactive=True))
+
+
+class _ShellCompleter(Completer):
+    def __init__(self, shell: Callable[[], Shell]) -> None:
+        self._shell = shell
+
+    def get_completions(self, document: Document, complete_event: CompleteEvent) -> Iterable[Completion]:
+        environment = self._shell().workspace.environment
+        from smplang.repl.completing import offers
+
+        return offers(document.text_before_cursor, document.text_after_cursor, environment)
+
+
+def _prompt_session(completer: Completer, color: str) -> PromptSession[str]:
+    is_plain = color == "never" or (color == "auto" and bool(os.environ.get("NO_COLOR")))
+    return PromptSession(
+        [("class:prompt", "smp> ")],
+        prompt_continuation=lambda width, line, wraps: [
+            ("class:continuation", " " * width if wraps else "...> ")
+        ],
+        multiline=True,
+        key_bindings=key_bindings(),
+        lexer=PygmentsLexer(SmpLexer),
+        input_processors=[ConditionalProcessor(HighlightMatchingBracketProcessor("()[]{}"), ~is_done)],
+        style=_prompt_style(),
+        include_default_pygments_style=False,
+        color_depth=ColorDepth.MONOCHROME if is_plain else None,
+        completer=completer,
+        complete_while_typing=False,
+        history=KeptHistory(),
+        enable_history_search=True,
+        # Without colour a suggestion could not be told from what was typed.
+        auto_suggest=None if is_plain else AutoSuggestFromHistory(),
+        enable_open_in_editor=True,
+        enable_suspend=True,
+        tempfile_suffix=".smp",
+        output=create_output(always_prefer_tty=True),
+    )
+
+
+def _prompt_style() -> PromptStyle:
+    rules = {
+        pygments_token_to_classname(token): " ".join(
+            _PROMPT_COLOURS.get(name, f"ansi{name}") for name in names
+        )
+        for token, names in TOKEN_STYLES.items()
+    }
+    return PromptStyle.from_dict({**rules, "prompt": "bold ansicyan", "continuation": "ansibrightblack"})

@@ -1,0 +1,144 @@
+"""What a REPL session holds: declarations, the files they came from, settings and the last answer."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from smplang.diagnostics import Diagnostic, Source
+from smplang.interpreter.commands import Command
+from smplang.interpreter.options import Options
+from smplang.interpreter.programs import Program, check_script, read_source
+from smplang.interpreter.results import Result
+from smplang.interpreter.scopes import Binding, Environment
+from smplang.interpreter.sessions import Interpreter
+from smplang.render.results import Tally
+from smplang.repl.console import Console
+from smplang.repl.descriptions import description
+from smplang.spelling import counted
+from smplang.syntax import tree
+from smplang.syntax.forms import STATEMENT_FORMS
+from smplang.syntax.parser import Script, parse
+
+
+class Workspace:
+    def __init__(self, options: Options, console: Console) -> None:
+        self.console = console
+        self.interpreter = Interpreter(replace(options, progress=console.progress.report))
+        self.loaded: dict[Path, set[tree.Declaration]] = {}
+        """The files in the order of loading, with what each declared or imported."""
+        self.last_answer: Result | None = None
+        self.answered_in = self.environment
+        """The declarations that the last answer was about."""
+
+    @property
+    def environment(self) -> Environment:
+        return self.interpreter.environment
+
+    @property
+    def options(self) -> Options:
+        return self.interpreter.options
+
+    def reset(self) -> None:
+        self.interpreter, self.loaded = Interpreter(self.options), {}
+        self.last_answer, self.answered_in = None, self.environment
+
+    def run(self, source: Source) -> None:
+        """Runs statements that were typed."""
+        self.options.limits.require("script_bytes", len(source.text), "this input")
+        with self.console.progress.during("reading"):
+            script = _as_print(parse(source))
+            declared = [node.name.text for node in script.statements if isinstance(node, tree.Declaration)]
+            options = self._without_overrides([name for name in declared if self.environment.get(name)])
+            program = check_script(script, Path(), options, self.environment)
+        if not program.errors:
+            self.interpreter.options = options
+            for binding in program.environment if self.console.is_interactive else ():
+                if binding.name in declared:
+                    self.console.remark(f"{binding.name}: {description(binding, program.environment)}")
+        self._execute(program, show_lines=not self.console.is_interactive)
+
+    def load(self, path: Path) -> None:
+        """Runs a file in place of what it declared before. If it has errors, nothing changes."""
+        source = read_source(path, self.options.limits)
+        path = next(
+            (known for known in self.loaded if os.path.realpath(known) == os.path.realpath(path)), path
+        )
+        own = self.loaded.setdefault(path, set())
+        kept, dependents = _split(self.environment, own)
+        with self.console.progress.during(f"reading {source.name}"):
+            program = check_script(parse(source), Path(source.name).parent, self.options, kept)
+            if not program.errors:
+                declared = {binding.node for binding in program.environment} - {b.node for b in kept}
+                self._build_again(dependents, program)
+                own |= declared
+        is_sound = not program.errors
+        tally = self._execute(program, show_lines=True)
+        if is_sound and self.console.is_interactive:
+            verdicts = f"; {tally.text(self.console.style)}" if tally.verdicts else ""
+            self.console.say(
+                self.console.style(f"{source.name}: {counted(len(declared), 'declaration')}") + verdicts
+            )
+
+    def _without_overrides(self, names: Collection[str]) -> Options:
+        """Typing a new value for a constant ends the hold that --const has on it."""
+        constants = {name: value for name, value in self.options.constants.items() if name not in names}
+        return replace(self.options, constants=constants)
+
+    def _build_again(self, bindings: Iterable[Binding], program: Program) -> None:
+        """Adds them to the program's declarations. One that cannot be built now is kept, as stale."""
+        for binding in bindings:
+            if program.environment.get(binding.name) is not None:
+                continue
+            script = Script(binding.node.span.source, (binding.node,), ())
+            attempt = check_script(script, binding.directory, self.options, program.environment)
+            if attempt.errors:
+                why = attempt.errors[0].message
+                program.environment.add(replace(binding, kind="broken", value=None, stale_because=why))
+                program.diagnostics.append(Diagnostic(f"{binding.name} is stale: {why}", severity="note"))
+            else:
+                program.environment = attempt.environment
+
+    def _execute(self, program: Program, *, show_lines: bool) -> Tally:
+        tally = Tally()
+        for happening in self.interpreter.execute(program):
+            if isinstance(happening, Command):
+                self.console.progress.begin(happening.keyword)
+                continue
+            tally.add(happening)
+            if isinstance(happening, Diagnostic):
+                self.console.diagnostic(happening)
+            else:
+                if happening.is_answer:
+                    self.last_answer, self.answered_in = happening, self.environment
+                self.console.result(happening, show_line=show_lines)
+        return tally
+
+
+def _split(
+    environment: Environment, nodes: Collection[tree.Declaration]
+) -> tuple[Environment, list[Binding]]:
+    """The bindings that do not rest on these declarations, and the others that do or are stale."""
+    gone: set[str] = set()
+    kept, dependents = Environment(), []
+    for binding in environment:
+        if binding.node in nodes or binding.uses & gone or binding.stale_because:
+            gone.add(binding.name)
+            dependents += [] if binding.node in nodes else [binding]
+        else:
+            kept.add(binding)
+    return kept, dependents
+
+
+def _as_print(script: Script) -> Script:
+    """A model, number or delay on its own is printed."""
+    source = script.source
+    if not script.errors or source.text.split()[0].partition("(")[0] in STATEMENT_FORMS:
+        return script
+    printing = parse(Source(source.name, f"print {source.text}", source.first_line))
+    match printing.statements:
+        case [tree.Print(things=[tree.Printed(formula=None)])] if not printing.errors:
+            return printing
+    return script
