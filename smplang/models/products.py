@@ -98,7 +98,7 @@ def incoming(targets: Indices, count: int) -> tuple[Indices, Indices]:
 class _Search(NamedTuple):
     left: Moves
     right: Moves
-    most_pairs: int
+    most_expanded: int
     counts: Indices
     slots: Indices
     """A hash table of pair numbers plus one, at most half full."""
@@ -111,20 +111,20 @@ class _Search(NamedTuple):
 
 
 def explore(
-    left: Moves, right: Moves, lefts: Indices, rights: Indices, most_pairs: int, budget: Budget
+    left: Moves, right: Moves, lefts: Indices, rights: Indices, most_expanded: int, budget: Budget
 ) -> Product:
     """What the distinct pairs (`lefts`, `rights`) lead to; they keep their numbers.
 
-    It stops early once it has found more than `most_pairs` pairs, or at the limit on transitions.
+    It stops early once it has expanded `most_expanded` pairs, or at the limit on transitions.
     """
     counts = np.array([0, len(lefts), 0, 0, 0, 0], dtype=np.int64)
     empty = np.zeros(0, dtype=np.int32)
-    search = _Search(left, right, min(most_pairs, _MASK), counts, empty, lefts, rights, *[empty] * 4)
+    search = _Search(left, right, min(most_expanded, _MASK), counts, empty, lefts, rights, *[empty] * 4)
     while True:
         search = _with_room(search)
         run(_expand, search, int(counts[_FOUND] + counts[_EDGES] + counts[_WANTED]), budget)
         expanded, found, _, cells, edges, wanted = counts.tolist()
-        if expanded == found or found > most_pairs or edges + wanted > budget.limits.transitions:
+        if expanded in (found, most_expanded) or edges + wanted > budget.limits.transitions:
             break
         budget.report(f"{found:,} pairs of states")
     return Product(
@@ -178,7 +178,7 @@ def _expand(search: _Search, effort: int) -> bool:
             effort -= 1
             continue
         pair, counts[_WANTED] = counts[_EXPANDED], 0
-        if pair == counts[_FOUND] or counts[_FOUND] > search.most_pairs:
+        if pair == counts[_FOUND] or pair == search.most_expanded:
             return True
         counts[_WANTED] = wanted = _match_groups(search, pair, False)
         if (

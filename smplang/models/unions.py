@@ -47,5 +47,5 @@ def require_same_kind(left: Model, right: Model) -> None:
     elif left.kind and right.kind and left.kind is not right.kind:
         raise SmpError(
             f"both processes must be of one kind, but the first is {left.kind} and the second {right.kind}",
-            "mark their transitions alike, with inputs (a?), outputs (a!) or both; `faster` compares across kinds",
+            "mark their transitions alike, with a?, b! or both; only `faster` compares across kinds",
         )

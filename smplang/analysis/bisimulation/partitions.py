@@ -24,7 +24,7 @@ from smplang.models.products import incoming
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """State s is in `blocks[s]`. Block b split from `parents[b]` in round `births[b]`, or dates from round 0."""
+    """State s is in `blocks[s]`. Block b split from `parents[b]` in round `births[b]`, unless that is 0."""
 
     steps: Steps
     blocks: Indices
@@ -40,6 +40,9 @@ class Partition:
         firsts = np.full(len(self), len(self.blocks))
         np.minimum.at(firsts, self.blocks, np.arange(len(self.blocks)))
         return firsts
+
+    def joins(self, one: int, other: int) -> bool:
+        return bool(self.blocks[one] == self.blocks[other])
 
     def block_after(self, rounds: int, state: int) -> int:
         block = int(self.blocks[state])

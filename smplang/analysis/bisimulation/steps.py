@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from smplang.models.base import Model
 from smplang.models.columns import Column, Indices, exact_sums, row_order, run_offsets
 from smplang.models.processes import Process
 from smplang.models.weighted import WeightedSystem
+
+
+class Step(NamedTuple):
+    mark: int
+    target: int
+    value: Fraction
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,12 @@ class Steps:
         order = row_order(model.sources, model.weights.codes)
         weights = model.weights.take(order)
         return Steps(model, model.targets[order], weights.codes, weights, adds=False)
+
+    def step(self, index: int) -> Step:
+        return Step(int(self.marks[index]), int(self.targets[index]), self.values[index])
+
+    def leaving(self, state: int) -> list[Step]:
+        return [self.step(index) for index in self.model.transitions_of(state)]
 
     def lumped(self, states: Indices, blocks: Indices) -> Lumped:
         """The rows of these states, which are in increasing order. `blocks` has the block of every state."""

@@ -44,7 +44,7 @@ def overloaded(supply: Sequence[Fraction], room: Sequence[Fraction], related: Re
 def _search(
     source: int, partners: list[list[int]], placed: list[dict[int, Fraction]], free: list[Fraction]
 ) -> tuple[dict[int, int], dict[int, int], int | None]:
-    """Looks for free room, moving others out of the way: what each would give up, who takes it, and the end."""
+    """A path to free room that moves others aside: what each gives up, who takes it, and where it ends."""
     gives_up, taken_by, pending = {source: -1}, {}, [source]
     for i in pending:
         for j in partners[i]:

@@ -1,0 +1,70 @@
+"""An `l` or `m` with short numbers that tells two delays apart."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import count
+
+from smplang.budgets import Budget
+from smplang.delays import Delay
+from smplang.delays.dominance import dominates
+from smplang.delays.probability import probability_within
+from smplang.logic.formulas import DelayBound
+
+_GLANCE = (Fraction(1, 10**3),)
+_CLOSE_LOOK = tuple(Fraction(1, 10**digits) for digits in (3, 6, 20, 100, 1000, 5000))
+
+
+def delay_bound(own: Delay, other: Delay, budget: Budget, *, may_be_slower: bool) -> DelayBound | None:
+    """A bound that `own` meets and `other` does not. It is an `l`, unless `may_be_slower` allows an `m`."""
+    orders = [(own, other), (other, own)] if may_be_slower else [(own, other)]
+    for ahead, behind, time, precisions in _attempts(orders, budget):
+        gap = _gap(ahead, behind, time, precisions, budget)
+        if gap is not None:
+            if ahead is own:
+                return DelayBound("at least", gap[1] if gap[1] == 1 else _short_inside(*gap), time)
+            return DelayBound("at most", gap[0] if gap[0] == 0 else _short_inside(*gap), time)
+    return None
+
+
+def _attempts(
+    orders: list[tuple[Delay, Delay]], budget: Budget
+) -> Iterator[tuple[Delay, Delay, Fraction, tuple[Fraction, ...]]]:
+    """Round and typical times first, and then those at which dominance is refuted."""
+    for ahead, behind in orders:
+        typical = [ahead.latest, ahead.unit, behind.unit, (ahead.earliest + behind.earliest) / 2]
+        times = [time for time in typical if isinstance(time, Fraction)]
+        for time in dict.fromkeys([*(_short_inside(time * 2 / 3, time * 4 / 3) for time in times), *times]):
+            yield ahead, behind, time, _GLANCE
+    for ahead, behind in orders:
+        witness = dominates(behind, ahead, budget).time
+        if witness is not None:
+            yield ahead, behind, witness, _CLOSE_LOOK
+
+
+def _gap(
+    ahead: Delay, behind: Delay, time: Fraction, precisions: tuple[Fraction, ...], budget: Budget
+) -> tuple[Fraction, Fraction] | None:
+    """An upper bound on the CDF of `behind` at this time, and a lower one on that of `ahead`, if in order."""
+    for precision in precisions:
+        budget.check()
+        asked = replace(budget, precision=precision, expectation=None)
+        low, high = probability_within(behind, time, asked), probability_within(ahead, time, asked)
+        if low.upper < high.lower or ahead.latest <= time < behind.latest:
+            return Fraction(low.upper), Fraction(high.lower)
+        if low.lower >= high.upper:
+            break
+    return None
+
+
+def _short_inside(low: Fraction, high: Fraction) -> Fraction:
+    """A decimal with few digits near the middle, and well clear of both ends unless they are one."""
+    if low == high:
+        return low
+    middle, room = (low + high) / 2, (high - low) * 2 / 5
+    first = math.floor(math.log10(room.denominator) - math.log10(room.numerator)) - 1
+    rounded = (round(middle, digits) for digits in count(first))
+    return next(decimal for decimal in rounded if abs(decimal - middle) <= room)

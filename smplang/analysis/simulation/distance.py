@@ -1,0 +1,103 @@
+"""The simulation distance: by what factor one process must speed up to simulate another.
+
+It is a bottleneck value, so it is one of the factors between two delays. Where some of those are known only
+by bounds, the lower bounds give one bottleneck problem and the upper bounds another.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smplang.analysis.bisimulation.differences import Difference
+from smplang.analysis.simulation.candidates import Candidates, Shapes
+from smplang.analysis.simulation.dropping import Drops, drop
+from smplang.analysis.simulation.factors import ANY_FACTOR, DelayPairs, needed_factor
+from smplang.analysis.simulation.ratios import Ratios
+from smplang.analysis.simulation.refutations import Refutation
+from smplang.budgets import GRID_PRECISION, Budget, OutOfTime
+from smplang.enclosures import Enclosure
+from smplang.models.columns import concatenated_ranges, distinct_integers
+from smplang.models.processes import Process
+from smplang.models.products import incoming
+from smplang.verdicts import Verdict
+
+_INFINITE = Enclosure.exactly(math.inf)
+_OUT_OF_TIME = "the time limit was reached; --timeout SECONDS raises it"
+_CAPPED = "comparing two delays reached its cap on work or time"
+
+# The rest of the time is kept for making bounds of what is known by then.
+_SHARE_FOR_DELAYS = 0.8
+
+
+@dataclass(frozen=True)
+class Distance:
+    """`bottleneck` forces the lower bound, if that is above 1. `reason` says why the value is left wide."""
+
+    value: Enclosure
+    bottleneck: Difference | None = None
+    reason: str | None = None
+
+
+def distance(goal: Process, follower: Process, budget: Budget | None = None) -> Distance:
+    """The least factor, at least 1, by which `follower` must be accelerated to simulate `goal`."""
+    budget, found = budget or Budget(), Distance(ANY_FACTOR)
+    try:
+        shapes = Shapes.of(goal, follower, budget)
+        if not shapes.classes.joins(*shapes.starts):
+            return Distance(_INFINITE, Refutation(shapes).difference(budget, swap=False))
+        for candidates in shapes.searches(budget):
+            found = _improved(found, candidates, budget)
+            if candidates.product.is_complete or budget.is_met(found.value, GRID_PRECISION):
+                break
+    except OutOfTime:
+        return replace(found, reason=_OUT_OF_TIME)
+    if found.value.exact is not None or budget.is_met(found.value, GRID_PRECISION):
+        return found
+    return replace(found, reason=candidates.limit_reached(budget) or _CAPPED)
+
+
+def _improved(known: Distance, candidates: Candidates, budget: Budget) -> Distance:
+    levels, lower, upper = _solved(candidates, budget, only_first=True)
+    value = Enclosure(levels.value(lower.levels[0]), levels.value(upper.levels[0]))
+    bottleneck = known.bottleneck
+    if value.lower > known.value.lower:
+        bottleneck = Refutation(candidates.shapes, lower).difference(budget, swap=False)
+    return Distance(value.intersection(known.value), bottleneck)
+
+
+def _solved(candidates: Candidates, budget: Budget, *, only_first: bool) -> tuple[Ratios, Drops, Drops]:
+    pairs = DelayPairs(*candidates.delays())
+    for_delays = budget.lasting(budget.seconds_left * _SHARE_FOR_DELAYS)
+    factors = [needed_factor(*pair, for_delays.expecting(None)) for pair in pairs.others]
+    for index, factor in enumerate(factors):
+        if budget.expectation and budget.expectation.judge(factor) is Verdict.UNKNOWN:
+            factors[index] = factor.intersection(needed_factor(*pairs.others[index], for_delays))
+    ranks = pairs.ranks(factors)
+    return ranks.levels, *drop(candidates, ranks, budget, only_first=only_first)
+
+
+def distance_table(process: Process, budget: Budget | None = None) -> list[list[Enclosure]]:
+    """The distance from each state (a row) to each state (a column), reachable or not."""
+    budget, count = budget or Budget(), process.state_count
+    budget.limits.require("pairs", count**2, "this table")
+    shapes = Shapes.of(process, process, budget)
+    classes = shapes.classes.blocks[:count]
+    offsets, members = incoming(classes, len(shapes.classes))
+    sizes = np.diff(offsets)[classes]
+    rows, columns = np.repeat(np.arange(count), sizes), members[concatenated_ranges(offsets[classes], sizes)]
+    candidates = shapes.searched(rows, columns + count, len(rows), budget)
+    budget.limits.require("transitions", candidates.product.edges_wanted, "this table")
+    levels, lower, upper = _solved(candidates, budget, only_first=False)
+
+    width = len(levels.numerators)
+    bounds = np.full((count, count), width**2 - 1)
+    bounds[rows, columns] = lower.levels.astype(np.int64) * width + upper.levels
+    distinct, codes = distinct_integers(bounds.ravel())
+    values = []
+    for both in distinct.tolist():
+        budget.check()
+        values.append(Enclosure(levels.value(both // width), levels.value(both % width)))
+    return [[values[code] for code in row.tolist()] for row in codes.reshape(count, count)]

@@ -1,0 +1,55 @@
+"""Whether one process, accelerated by a factor, simulates another; and if not, why."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from smplang.analysis.bisimulation.differences import Comparison
+from smplang.analysis.bisimulation.separation import separating_formula
+from smplang.analysis.bisimulation.steps import Steps
+from smplang.analysis.simulation.candidates import Shapes
+from smplang.analysis.simulation.dropping import drop
+from smplang.analysis.simulation.factors import DelayPairs
+from smplang.analysis.simulation.refutations import Refutation
+from smplang.budgets import Budget
+from smplang.diagnostics import SmpError
+from smplang.models.processes import Process
+from smplang.models.unions import side_by_side
+from smplang.spelling import ExactNumber, exact_number, spell_number
+from smplang.verdicts import Verdict
+
+_UNDECIDED = "it could not be decided whether one delay is as fast as another; a larger factor may be proved"
+
+
+def simulates(
+    follower: Process, goal: Process, factor: ExactNumber = 1, budget: Budget | None = None
+) -> Comparison:
+    """Whether `follower`, running `factor` times as fast, simulates `goal`.
+
+    The formula of a refutation is true of `goal`; perturbed by the factor, it is false of `follower`.
+    """
+    budget, factor = budget or Budget(), exact_number(factor)
+    if factor <= 0:
+        raise SmpError(f"a factor must be above 0, not {spell_number(factor)}", "2 means twice as fast")
+    shapes = Shapes.of(goal, follower, budget)
+    if not shapes.classes.joins(*shapes.starts):
+        return _refuted(Refutation(shapes), factor, budget)
+    for candidates in shapes.searches(budget):
+        ranks = DelayPairs(*candidates.delays()).shortfalls(factor, budget)
+        lower, upper = drop(candidates, ranks, budget, only_first=True)
+        if lower.levels[0]:
+            return _refuted(Refutation(shapes, lower), factor, budget)
+        if not upper.levels[0]:
+            return Comparison(Verdict.HOLDS)
+        if candidates.product.is_complete:
+            break
+    return Comparison(Verdict.UNKNOWN, reason=candidates.limit_reached(budget) or _UNDECIDED)
+
+
+def _refuted(refutation: Refutation, factor: Fraction, budget: Budget) -> Comparison:
+    shapes = refutation.shapes
+    difference = refutation.difference(budget, swap=True)
+    # The accelerated follower satisfies a formula just when the follower satisfies its perturbation.
+    both = Steps.of(side_by_side(shapes.goal, shapes.follower.accelerated(factor)))
+    formula = separating_formula(both, refutation.obstacle, *shapes.starts, budget, symmetric=False)
+    return Comparison(Verdict.FAILS, difference, formula)

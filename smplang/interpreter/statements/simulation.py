@@ -1,0 +1,144 @@
+"""`simulates`, `dist` and `dist all`."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+from smplang.analysis.simulation import distance as distances
+from smplang.budgets import GRID_PRECISION, Budget, OutOfTime
+from smplang.diagnostics import placed
+from smplang.enclosures import Enclosure, Expectation
+from smplang.interpreter import operands
+from smplang.interpreter.expressions import number_from
+from smplang.interpreter.results import Outcome
+from smplang.interpreter.scopes import Scope
+from smplang.interpreter.statements import Analysis
+from smplang.interpreter.statements.bisimulation import NO_FORMULA, Operand, difference_report, formula_report
+from smplang.models.processes import Process
+from smplang.models.unions import require_same_kind
+from smplang.spelling import counted, spell_number
+from smplang.syntax import tree
+
+_METHOD = "couplings"
+_MOST_TABULATED = 16
+_WHY_INFINITE = {
+    "labels": "their labels differ",
+    "probabilities": "their probabilities differ",
+    "delays": "one delay stays behind at any speed",
+}
+
+
+def _processes(
+    node: tree.Simulates | tree.Distance, scope: Scope
+) -> tuple[Operand[Process], Operand[Process]]:
+    left, right = (Operand(operands.process(side, scope), side) for side in (node.left, node.right))
+    with placed(node.left.span.through(node.right.span)):
+        require_same_kind(left.model, right.model)
+    return left, right
+
+
+def simulates(node: tree.Simulates, scope: Scope) -> Analysis:
+    follower, goal = _processes(node, scope)
+    factor = number_from(0, node.factor, scope, "a factor", exclusive=True) if node.factor else Fraction(1)
+    return lambda budget: _simulation(follower, goal, factor, scope, budget)
+
+
+def _simulation(
+    follower: Operand[Process], goal: Operand[Process], factor: Fraction, scope: Scope, budget: Budget
+) -> Outcome:
+    from smplang.analysis.simulation import relation
+
+    found = relation.simulates(follower.model, goal.model, factor, budget)
+    outcome = Outcome(verdict=found.verdict, method=_METHOD, reason=found.reason)
+    if found.difference is None:
+        subject = f"{follower}" if factor == 1 else f"at {spell_number(factor)} times its speed, {follower}"
+        meaning = f"{subject} matches every step of {goal}, at least as fast"
+        return outcome if found.reason else replace(outcome, explanation=[meaning])
+    explanation, evidence = difference_report(found.difference, follower, goal)
+    if found.formula is None:
+        return replace(outcome, explanation=[*explanation, NO_FORMULA], evidence=evidence)
+    meaning, shown, replay = formula_report(found.formula, goal, follower, factor, scope)
+    return replace(outcome, explanation=[*explanation, meaning], evidence=shown | evidence, replay=replay)
+
+
+def distance(node: tree.Distance, scope: Scope) -> Analysis:
+    goal, follower = _processes(node, scope)
+
+    def analysis(budget: Budget) -> Outcome:
+        found = distances.distance(goal.model, follower.model, budget)
+        outcome = Outcome(value=found.value, method=_METHOD, reason=found.reason)
+        explanation = [_meaning(found, goal, follower)]
+        if found.bottleneck is None:
+            return replace(outcome, explanation=explanation)
+        (finding, *route), evidence = difference_report(found.bottleneck, goal, follower)
+        explanation += [finding if found.value.lower == math.inf else f"the bottleneck: {finding}", *route]
+        outcome = replace(outcome, explanation=explanation, evidence=evidence)
+        allowed = _exceeded_bound(budget.expectation, found.value)
+        if allowed is not None:
+            with suppress(OutOfTime):
+                refuted = _simulation(follower, goal, allowed, scope, budget.expecting(None))
+                return replace(outcome, replay=refuted.replay)
+        return outcome
+
+    return analysis
+
+
+def _meaning(found: distances.Distance, goal: Operand[Process], follower: Operand[Process]) -> str:
+    value = found.value
+    if value.upper == 1:
+        return f"{follower} simulates {goal} as it is"
+    if value.lower == math.inf and found.bottleneck is not None:
+        return f"no speed makes {follower} simulate {goal}: {_WHY_INFINITE[found.bottleneck.cause]}"
+    if value.exact is None:
+        return f"{follower} must speed up by a factor in {value} to simulate {goal}"
+    return f"{follower} must run {value} times as fast to simulate {goal}"
+
+
+def _exceeded_bound(expectation: Expectation | None, value: Enclosure) -> Fraction | None:
+    """The greatest factor that the expectation allows, if the distance is proved to be above it."""
+    if expectation is None or expectation.relation in (">", ">="):
+        return None
+    bound = expectation.value + expectation.tolerance
+    return bound if isinstance(bound, Fraction) and 1 <= bound < value.lower else None
+
+
+def distance_table(node: tree.DistanceTable, scope: Scope) -> Analysis:
+    process = operands.process(node.model, scope)
+    if not scope.findings.is_provisional:
+        with placed(node.model.span):
+            scope.budget.limits.require("pairs", process.state_count**2, "this table")
+
+    def analysis(budget: Budget) -> Outcome:
+        table, names = distances.distance_table(process, budget), list(process.names)
+        # Equal cells are one object, and hashing each would cost more than finding the table did.
+        shown, is_wide = {}, False
+        for row in table:
+            budget.check()
+            for value in row:
+                if id(value) not in shown:
+                    shown[id(value)] = value.to_json()
+                    is_wide |= value.exact is None and not budget.is_met(value, GRID_PRECISION)
+        return Outcome(
+            method=_METHOD,
+            reason="comparing two delays reached its cap on work or time" if is_wide else None,
+            explanation=_tabulated(names, table),
+            data={"states": names, "distances": [[shown[id(value)] for value in row] for row in table]},
+        )
+
+    return analysis
+
+
+def _tabulated(names: list[str], table: list[list[Enclosure]]) -> list[str]:
+    first = names[:_MOST_TABULATED]
+    cells = [["", *first], *([name, *map(str, table[row][: len(first)])] for row, name in enumerate(first))]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells]
+    cut = [f"these are the first {len(first)} of {counted(len(names), 'state')} (--json lists all)"]
+    return [
+        "how many times as fast each column must run to simulate each row",
+        *lines,
+        *cut * (names != first),
+    ]
