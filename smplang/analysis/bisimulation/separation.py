@@ -14,8 +14,7 @@ from fractions import Fraction
 from smplang.analysis.bisimulation.differences import unequal_masses
 from smplang.analysis.bisimulation.obstacles import Obstacle, Obstacles, mass
 from smplang.analysis.bisimulation.steps import Step, Steps
-from smplang.analysis.checking import Truth
-from smplang.analysis.checking import _Checker as Checker
+from smplang.analysis.checking import Checker, Truth
 from smplang.budgets import Budget, OutOfTime
 from smplang.logic import formulas as logic
 from smplang.logic.formulas import Formula

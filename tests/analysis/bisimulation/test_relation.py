@@ -1,0 +1,118 @@
+import operator
+import random
+from itertools import pairwise, product
+
+import pytest
+
+from smplang.analysis.bisimulation import colours, separation
+from smplang.analysis.bisimulation.relation import bisimilar
+from smplang.analysis.checking import check
+from smplang.delays import constructors as delays
+from smplang.delays.equality import DelayClasses
+from smplang.logic.formulas import subformulas
+from smplang.models.processes import process
+from smplang.models.weighted import weighted_system
+from tests.support.random_models import random_weighted
+from tests.support.simulation import (
+    bounds,
+    greatest_relation,
+    random_shape,
+    repetitive_system,
+    unfolded,
+    weighted_classes,
+)
+
+
+def assert_separates(found, left, right):
+    assert (check(left, found.formula), check(right, found.formula)) == ("holds", "fails")
+    path = found.difference.path
+    assert path[0] == (left.start, right.start)
+    for before, after in pairwise(path):
+        for model, source, target in zip((left, right), before, after, strict=True):
+            assert target in model.targets[model.transitions_of(source)]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_systems_agree_with_the_definitions(seed):
+    rng = random.Random(seed)
+    system = repetitive_system(rng) if seed % 3 else random_weighted(rng, labels="p")
+    by_bounds, by_weights = weighted_classes(system, bounds), weighted_classes(system, frozenset)
+    for s, t in product(range(2), range(5)):
+        left, right = system.started_at(s), system.started_at(t)
+        found, strict = bisimilar(left, right), bisimilar(left, right, weighted=True)
+        assert (found.verdict == "holds") == (by_bounds[s] == by_bounds[t])
+        assert (strict.verdict == "holds") == (by_weights[s] == by_weights[t])
+        if found.verdict == "fails":
+            assert_separates(found, left, right)
+            assert_separates(strict, left, right)
+        elif strict.verdict == "fails":
+            assert strict.is_beyond_logic and strict.difference.cause == "weights"
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_processes_agree_with_the_definition(seed):
+    rng = random.Random(seed)
+    shape = random_shape(rng)
+    first, second = (
+        unfolded(rng, shape, lambda rng: delays.uniform(0, 2) if rng.random() < 0.15 else delays.exp(1))
+        for _ in range(2)
+    )
+    relation = greatest_relation(first, second, operator.eq)
+    for s, t in product(range(2), range(3)):
+        left, right = first.started_at(s), second.started_at(t)
+        found = bisimilar(left, right)
+        assert found.verdict == ("holds" if (s, t) in relation else "fails")
+        if found.verdict == "fails":
+            assert_separates(found, left, right)
+
+
+def waiting(delay):
+    return process({"s": delay}, [])
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        (delays.dirac(0), delays.dirac("1e-30")),
+        (delays.dirac(1), delays.uniform(1, "1.000001")),
+        (delays.exp(1), delays.exp("1.00000000000000000000000000000001")),
+        (delays.exp(1), delays.race(delays.exp(1), delays.dirac(100_000))),
+        (delays.weibull(2, 1), delays.lognormal(0, 1)),
+        (delays.sequence(delays.weibull(2, 1), delays.exp(1)), delays.erlang(2, 1)),
+    ],
+    ids=str,
+)
+def test_different_delays_have_a_formula_either_way(pair):
+    for left, right in (map(waiting, pair), map(waiting, pair[::-1])):
+        assert_separates(bisimilar(left, right), left, right)
+
+
+def test_undecided_delays_give_unknown_unless_something_else_differs(monkeypatch):
+    monkeypatch.setattr(colours, "delay_classes", lambda table, budget: DelayClasses([0, 1], [(0, 1)]))
+    one, other = delays.exp(1), delays.exp(2)
+    assert bisimilar(waiting(one), waiting(other)).verdict == "unknown"
+    assert bisimilar(waiting(one), process({"s": other}, [("s", "s", "a?", 1)])).verdict == "fails"
+
+
+def ladder(depth, last):
+    """Two states a level, each with both of the next as successors: as a tree, exponentially large."""
+    names = [f"{side}{level}" for level in range(depth + 1) for side in "ab"]
+    steps = [
+        (f"{side}{level}", f"{to}{level + 1}", 1 + (side == to))
+        for level in range(depth)
+        for side, to in product("ab", repeat=2)
+    ]
+    return weighted_system(names, steps, {f"a{depth}": [last]})
+
+
+def test_a_deep_formula_grows_with_the_depth_alone():
+    left, right = ladder(1200, "p"), ladder(1200, "q")
+    found = bisimilar(left, right)
+    assert_separates(found, left, right)
+    assert len(subformulas(found.formula)) <= 3 * 1200
+
+
+def test_the_verdict_stands_without_a_formula_that_is_too_large(monkeypatch):
+    monkeypatch.setattr(separation, "_MOST_PARTS", 0)
+    found = bisimilar(ladder(100, "p"), ladder(100, "q"))
+    assert (found.verdict, found.formula, len(found.difference.path)) == ("fails", None, 101)
