@@ -1,0 +1,83 @@
+"""Bounds on what a delay makes of a jump and of a ramp, as lines on the cells of a time grid.
+
+A function that rises, and is a line on each cell, is a sum of jumps at the grid points and ramps across the
+cells. Delayed by F, a jump becomes F, and a ramp becomes the average of F over the last cell's width. Each is
+bounded by a line on each cell, so the error falls with the square of the step wherever F is smooth. The lines
+are fitted to step functions on a much finer grid, which is cheap since there is one for each distinct delay.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from smplang.delays import Delay
+from smplang.delays.grids import cdf_steps
+from smplang.delays.spectra import ROUNDING, Floats
+
+_LEAST_SUBDIVISION = 16
+_SUBDIVISION_PER_CELL = 16
+_NEGLIGIBLE_TAIL = 1e-13
+
+
+class Kernels(NamedTuple):
+    """`lower[k, part, end]` is for cell k after a jump (part 0) or a ramp, at its left (0) or right end.
+
+    Both rise, and stay at their last value beyond their length.
+    """
+
+    lower: Floats
+    upper: Floats
+
+
+def kernels(delay: Delay, step: Fraction, cells: int, fine_points: int) -> Kernels:
+    """For `cells` cells of this step, from about `fine_points` values of the CDF at most."""
+    coarse = cdf_steps(delay, step, cells + 1).lower
+    settled = int(np.searchsorted(coarse, coarse[-1] - _NEGLIGIBLE_TAIL))
+    is_cut = settled + 3 < cells and coarse[-1] > 1 - 1e-9
+    length = settled + 3 if is_cut else cells
+    wanted = _SUBDIVISION_PER_CELL * math.ceil(min(delay.unit / step, length))
+    parts = 1 << (max(min(wanted, fine_points // length), _LEAST_SUBDIVISION).bit_length() - 1)
+    below, above = (side.reshape(length, parts) for side in cdf_steps(delay, step / parts, length * parts))
+    error = (parts + 4) * ROUNDING
+    lower = [_lines_below(np.hstack([below[:, :1], below])), _lines_below(_averages(below) * (1 - error))]
+    upper = [_lines_above(np.hstack([above, above[:, -1:]])), _lines_above(_averages(above) * (1 + error))]
+    found = Kernels(np.stack(lower, axis=1), np.stack(upper, axis=1))
+    if is_cut:
+        found.lower[-1] = found.lower[-1].min()
+        found.upper[-1] = max(found.upper[-1].max(), 1.0)
+    return found
+
+
+def _averages(steps: Floats) -> Floats:
+    """The average of a step function over the last cell's width, at each fine point of each cell."""
+    cells, parts = steps.shape
+    sums = np.zeros((cells, parts + 1))
+    sums[:, 1:] = np.cumsum(steps, axis=1)
+    sums[1:, :-1] += np.cumsum(steps[:-1, ::-1], axis=1)[:, ::-1]
+    return sums / parts
+
+
+def _lines_above(values: Floats) -> Floats:
+    """The ends of a line over each row of evenly spaced values, which rise."""
+    shares = np.linspace(0.0, 1.0, values.shape[1])
+    slopes = (values[:, -1] - values[:, 0])[:, None]
+    right = (values + slopes * (1 - shares)).max(axis=1)
+    # A line that overshoots far would lift all later ones with it.
+    right = np.maximum(np.minimum(right, np.append(values[1:, -1], np.inf)), values[:, -1])
+    left = ((values[:, :-1] - right[:, None] * shares[:-1]) / (1 - shares[:-1])).max(axis=1)
+    ends = np.column_stack([left, right]) + 8 * ROUNDING * right[:, None]
+    return np.maximum.accumulate(ends.ravel()).reshape(-1, 2)
+
+
+def _lines_below(values: Floats) -> Floats:
+    shares = np.linspace(0.0, 1.0, values.shape[1])
+    slopes = (values[:, -1] - values[:, 0])[:, None]
+    left = (values - slopes * shares).min(axis=1)
+    left = np.minimum(np.maximum(left, np.append(0.0, values[:-1, 0])), values[:, 0])
+    right = left + ((values[:, 1:] - left[:, None]) / shares[1:]).min(axis=1)
+    ends = np.column_stack([left, right]) * (1 - 8 * ROUNDING)
+    return np.minimum.accumulate(ends.ravel()[::-1])[::-1].reshape(-1, 2)

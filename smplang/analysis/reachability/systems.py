@@ -1,0 +1,190 @@
+"""The part of a process that one question about reaching a goal depends on.
+
+States whose value is known are folded into two ends, the goal and `LOST`. The others stay open.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from smplang.delays import INSTANT, Delay
+from smplang.delays.spectra import ROUNDING, Floats
+from smplang.diagnostics import SmpError
+from smplang.models.columns import Column, Indices, Mask, concatenated_ranges, exact_sums, offsets_of
+from smplang.models.processes import Process
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Optimum = Literal["min", "max"] | None
+
+LOST = -1
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Open states are numbered from 0, each has a choice, and the goal is the number after the last."""
+
+    delays: Column[Delay]
+    owners: Indices
+    """The state of each choice, in order."""
+    offsets: Indices
+    """The transitions of choice c are those from `offsets[c]` up to `offsets[c + 1]`."""
+    targets: Indices
+    probabilities: Column[Fraction]
+    loses: Mask
+    """The choices whose transitions sum to less than 1."""
+    places: Indices
+    """What each state of the process has become: an open state, the goal or `LOST`."""
+
+    @staticmethod
+    def of(process: Process, hold: Mask, goal: Mask) -> System:
+        """The states that are in `hold`, are not in `goal`, and can move."""
+        choices = process.choices
+        loses = process.masses.where(lambda mass: mass < 1)
+        states = np.arange(process.state_count, dtype=np.int32)
+        whole = System(
+            process.delays,
+            choices.states,
+            choices.offsets,
+            process.targets,
+            process.probabilities,
+            loses,
+            states,
+        )
+        return whole.restricted(hold & (np.diff(choices.state_offsets) > 0), won=goal)
+
+    @property
+    def size(self) -> int:
+        return len(self.delays)
+
+    @property
+    def goal(self) -> int:
+        return self.size
+
+    @property
+    def has_choice(self) -> bool:
+        return len(self.owners) > self.size
+
+    @cached_property
+    def first_choices(self) -> Indices:
+        """The choices of state s are those from `first_choices[s]` up to `first_choices[s + 1]`."""
+        return offsets_of(np.bincount(self.owners, minlength=self.size))
+
+    @cached_property
+    def choice_of_transition(self) -> Indices:
+        return np.repeat(np.arange(len(self.owners), dtype=np.int32), np.diff(self.offsets))
+
+    @cached_property
+    def is_instant(self) -> Mask:
+        return self.delays.where(lambda delay: delay == INSTANT)
+
+    @cached_property
+    def matrix(self) -> csr_array:
+        """The nearest floats, with a row for each choice and a column for each state and the goal."""
+        from scipy.sparse import csr_array
+
+        entries = np.array([float(p) for p in self.probabilities.table])[self.probabilities.codes]
+        shape = (len(self.owners), self.size + 1)
+        return csr_array((entries, self.targets, self.offsets.astype(np.int32)), shape=shape)
+
+    @cached_property
+    def rounding(self) -> float:
+        """A bound on the relative error of `matrix` times non-negative numbers, and of a few steps more."""
+        return (int(np.diff(self.offsets).max(initial=0)) + 8) * ROUNDING * 1.01
+
+    @cached_property
+    def incoming(self) -> tuple[Indices, Indices]:
+        """Offsets by state, and the choices that lead to each state and to the goal."""
+        by_target = self.matrix.tocsc()
+        return by_target.indptr, by_target.indices
+
+    def choices_with(self, transitions: Mask) -> Mask:
+        found = np.zeros(len(self.owners), dtype=np.bool_)
+        found[self.choice_of_transition[transitions]] = True
+        return found
+
+    def states_with(self, choices: Mask) -> Mask:
+        found = np.zeros(self.size, dtype=np.bool_)
+        found[self.owners[choices]] = True
+        return found
+
+    def masses(self, transitions: Mask) -> Column[Fraction]:
+        """For each choice, the exact total of these among its transitions."""
+        counts = np.bincount(self.choice_of_transition[transitions], minlength=len(self.owners))
+        return exact_sums(self.probabilities.take(transitions), offsets_of(counts))
+
+    def best(self, by_choice: Floats, optimum: Optimum) -> Floats:
+        """For each state, the best of its choices' rows."""
+        if not self.has_choice:
+            return by_choice
+        return (np.minimum if optimum == "min" else np.maximum).reduceat(by_choice, self.first_choices[:-1])
+
+    def restricted(self, kept: Mask, won: Mask | None = None, choices: Mask | None = None) -> System:
+        """The `won` states join the goal, and the rest are lost unless they are `kept`."""
+        kept = kept if won is None else kept & ~won
+        if choices is None and kept.all():
+            return self
+        images = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, np.int32(LOST))
+        if won is not None:
+            images[won] = np.count_nonzero(kept)
+        return self.mapped(images, np.flatnonzero(kept), choices)
+
+    def mapped(self, images: Indices, models: Indices, choices: Mask | None = None) -> System:
+        """State s becomes `images[s]`, with its `choices`. New state i has the delay of `models[i]`."""
+        size = len(models)
+        # LOST is -1, so it looks up the last entry.
+        images = np.concatenate([images, [size, LOST]], dtype=np.int32)
+        owners = images[self.owners]
+        stays = (owners != LOST) & (owners != size)
+        rows = np.flatnonzero(stays if choices is None else stays & choices)
+        rows = rows[np.argsort(owners[rows], kind="stable")]
+        counts = np.diff(self.offsets)[rows]
+        transitions = concatenated_ranges(self.offsets[rows], counts)
+        targets = images[self.targets[transitions]]
+        system = System(
+            self.delays.take(models).trimmed(),
+            owners[rows],
+            offsets_of(counts),
+            targets,
+            self.probabilities.take(transitions),
+            self.loses[rows],
+            images[self.places],
+        )
+        return system.without(targets == LOST)
+
+    def without(self, transitions: Mask) -> System:
+        """What these transitions carried is lost."""
+        if not transitions.any():
+            return self
+        dropped = np.bincount(self.choice_of_transition[transitions], minlength=len(self.owners))
+        return replace(
+            self,
+            offsets=self.offsets - offsets_of(dropped),
+            targets=self.targets[~transitions],
+            probabilities=self.probabilities.take(~transitions),
+            loses=self.loses | (dropped > 0),
+        )
+
+    def as_process(self) -> System:
+        """This system in the role of the process: the `places` of what is made of it speak of its states."""
+        return replace(self, places=np.arange(self.size, dtype=np.int32))
+
+    def open_places(self, states: Mask) -> Indices:
+        """The open states that these states of the process have become."""
+        places = self.places[states]
+        return np.unique(places[(places != LOST) & (places != self.goal)])
+
+    def on_process(self, states: Mask, *, goal: bool, lost: bool) -> Mask:
+        """A property of open states, and of the two ends, as one of the states of the process."""
+        return np.append(states, [goal, lost])[self.places]
+
+
+def require_optimum(system: System, optimum: Optimum) -> None:
+    if optimum is None and system.has_choice:
+        raise SmpError("the value depends on the scheduler", 'ask for the optimum "min" or "max"')

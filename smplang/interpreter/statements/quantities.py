@@ -1,0 +1,141 @@
+"""`prob`, `mean` and `steady`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+from smplang.analysis.checking import Truth, satisfying, start_only
+from smplang.analysis.estimates import Estimate
+from smplang.budgets import Budget
+from smplang.diagnostics import SmpError
+from smplang.enclosures import Enclosure
+from smplang.interpreter import formulas, operands
+from smplang.interpreter.results import Outcome
+from smplang.interpreter.scopes import Scope
+from smplang.interpreter.statements import Analysis
+from smplang.logic.formulas import Event, Formula, UntilEvent
+from smplang.logic.printing import show_briefly
+from smplang.models.processes import Process
+from smplang.spelling import spell_action
+from smplang.syntax import tree
+from smplang.verdicts import Verdict
+
+_UNDECIDED = "a nested bound on a probability was not decided in some state"
+
+
+class Chance(NamedTuple):
+    """What `prob` and `plot` ask about. The optimum is None only for a process without choice."""
+
+    process: Process
+    event: Event
+    optimum: Literal["min", "max"] | None
+
+
+def chance(node: tree.Curve, scope: Scope, keyword: str = "prob") -> Chance:
+    process = operands.process(node.model, scope)
+    event = formulas.event_on(process, node.event, scope)
+    if node.optimum is None:
+        _require_no_choice(process, node.model, f"{keyword} min, {keyword} max or ")
+    return Chance(process, event, node.optimum)
+
+
+def _require_no_choice(process: Process, node: tree.ModelExpression, offers: str = "") -> None:
+    state = process.state_with_choice
+    if state is not None:
+        inputs = [spell_action(process.choices.inputs[c] or "") for c in process.choices.of(state)[:2]]
+        raise SmpError(
+            f"the answer depends on the scheduler: write {offers}({node.span.text} under S)",
+            f"the state {process.names[state]} has a choice between the inputs {' and '.join(inputs)}",
+            node.span,
+        )
+
+
+def probability(node: tree.Probability, scope: Scope) -> Analysis:
+    process, event, optimum = chance(node.curve, scope)
+
+    def analysis(budget: Budget) -> Outcome:
+        if isinstance(event, UntilEvent):
+            return _until(process, event, optimum, budget)
+        from smplang.analysis.words import word_probability
+
+        return _outcome(word_probability(process, event.word, event.within, optimum, budget))
+
+    return analysis
+
+
+def _until(
+    process: Process, event: UntilEvent, optimum: Literal["min", "max"] | None, budget: Budget
+) -> Outcome:
+    from smplang.analysis.reachability import until_probability, until_verdicts
+
+    hold, goal = truths = _truths(process, budget, event.hold, event.goal)
+    estimate = _monotone(
+        lambda *masks: until_probability(process, *masks, event.within, optimum, budget), truths
+    )
+    outcome, claim = _outcome(estimate), budget.expectation
+    if claim and claim.value in (0, 1) and not claim.tolerance and hold.is_decided and goal.is_decided:
+        # The graph tells 1 from a value within 1e-400 of it, which no enclosure in floats does.
+        holds, _ = until_verdicts(
+            process, hold.certain, goal.certain, event.within, optimum, claim, start_only(process), budget
+        )
+        return replace(outcome, verdict=Verdict.of(bool(holds[process.start])))
+    return outcome
+
+
+def mean(node: tree.Mean, scope: Scope) -> Analysis:
+    process = operands.process(node.model, scope)
+    goal = formulas.formula_on(process, node.goal, scope)
+    if node.optimum is None:
+        _require_no_choice(process, node.model, "mean min, mean max or ")
+
+    def analysis(budget: Budget) -> Outcome:
+        from smplang.analysis.reachability import mean_time
+
+        estimate = _monotone(
+            lambda mask: mean_time(process, mask, node.optimum, budget), _truths(process, budget, goal)
+        )
+        if estimate.value.exact != math.inf:
+            return _outcome(estimate)
+        whom = {None: "", "min": " under every scheduler,", "max": " under some scheduler,"}[node.optimum]
+        return _outcome(estimate, f"the mean is infinite:{whom} {show_briefly(goal)} may never be reached")
+
+    return analysis
+
+
+def steady(node: tree.Steady, scope: Scope) -> Analysis:
+    process = operands.process(node.model, scope)
+    formula = formulas.formula_on(process, node.formula, scope)
+    _require_no_choice(process, node.model)
+
+    def analysis(budget: Budget) -> Outcome:
+        from smplang.analysis.reachability import steady_share
+
+        return _outcome(
+            _monotone(lambda mask: steady_share(process, mask, budget), _truths(process, budget, formula))
+        )
+
+    return analysis
+
+
+def _truths(process: Process, budget: Budget, *parts: Formula) -> list[Truth]:
+    return [satisfying(process, part, budget, process.reachable) for part in parts]
+
+
+def _monotone(quantity: Callable[..., Estimate], truths: Sequence[Truth]) -> Estimate:
+    """A quantity that only rises, or only falls, as its sets of states grow."""
+    certain = quantity(*(truth.certain for truth in truths))
+    if all(truth.is_decided for truth in truths):
+        return certain
+    possible = quantity(*(truth.possible for truth in truths))
+    values = (certain.value, possible.value)
+    hull = Enclosure(min(value.lower for value in values), max(value.upper for value in values))
+    return certain if hull == certain.value else Estimate(hull, possible.method, _UNDECIDED)
+
+
+def _outcome(estimate: Estimate, *explanation: str) -> Outcome:
+    return Outcome(
+        value=estimate.value, method=estimate.method, reason=estimate.reason, explanation=explanation
+    )
