@@ -16,10 +16,13 @@ from smplang.analysis.satisfiability.mirrors import Mirrors
 from smplang.analysis.satisfiability.relevance import Duties, Guards, strongest
 from smplang.analysis.satisfiability.solvers import Core, Needs, StateSolver
 from smplang.analysis.satisfiability.worlds import Step, World, plainly_satisfies
-from smplang.budgets import Budget
+from smplang.budgets import Budget, OutOfTime
 
 _SIBLINGS_TRIED = 4
 _FEWEST_DIAMONDS_INDEXED = 8
+_FEWEST_DIAMONDS_JOINED = 16
+_MOST_FAILED_JOINS = 3
+_JOIN_SECONDS_PER_LITERAL = 0.002
 _SMALLEST_MIRRORED = 32
 _ANSWERS_PER_REPORT = 1024
 
@@ -31,9 +34,10 @@ _Answer = Step | Core
 class Search:
     """What is learnt from one question serves the next."""
 
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: Circuit, joins_to_fail: int = _MOST_FAILED_JOINS) -> None:
         self.circuit = circuit
         self.mirrors = Mirrors(circuit)
+        self._joins_to_fail = joins_to_fail
         self._solvers: dict[int, StateSolver] = {}
         self._lemmas: dict[int, list[list[int]]] = defaultdict(list)
         self._answers: dict[_Question, _Answer] = {}
@@ -85,12 +89,14 @@ class Search:
     def _successors(
         self, needs: Needs, solver: StateSolver, budget: Budget
     ) -> Generator[_Question, _Answer, list[Step] | None]:
-        """A step for each diamond, or None once the solver has been taught why one has none."""
+        """Steps that serve every diamond, or None once the solver has been taught why one has none."""
         circuit = self.circuit
         modal = strongest(circuit, needs.modal)
         boxes = {-circuit.bodies[-literal]: literal for literal in modal if literal < 0}
         # The successor of a demanding diamond often serves a modest one too.
         diamonds = sorted((literal for literal in modal if literal > 0), key=lambda d: (-circuit.sizes[d], d))
+        if len(diamonds) >= _FEWEST_DIAMONDS_JOINED and (joint := self._joint_step(modal, budget)):
+            return [joint]
         duties = Duties(self._guards, boxes.keys()) if len(diamonds) >= _FEWEST_DIAMONDS_INDEXED else None
         built: list[tuple[int, Step]] = []
         mirrored: list[Step] = []
@@ -110,6 +116,22 @@ class Search:
                 return None
             built.append((body, answer))
         return [step for _, step in built] + mirrored
+
+    def _joint_step(self, modal: list[int], budget: Budget) -> Step | None:
+        """One successor for all the diamonds. That may be far harder than one each, so the try is brief."""
+        if not self._joins_to_fail:
+            return None
+        bodies = [self.circuit.operands(literal)[0] for literal in modal]
+        try:
+            brief = budget.lasting(_JOIN_SECONDS_PER_LITERAL * len(bodies))
+            if isinstance(
+                answer := Search(self.circuit, self._joins_to_fail - 1).answer(bodies, brief), Step
+            ):
+                return answer
+        except OutOfTime:
+            budget.check()
+        self._joins_to_fail -= 1
+        return None
 
     def _mirror_image(self, siblings: list[tuple[int, Step]], body: int, duties: Set[int]) -> Step | None:
         for other, step in siblings:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from smplang.analysis.satisfiability import Decision, conjuncts, jointly_satisfiable, trace_word, valid
-from smplang.analysis.satisfiability.chains import LONGEST_PLAIN_CHAIN, lasso
+from smplang.analysis.satisfiability.chains import LONGEST_PLAIN_CHAIN
 from smplang.analysis.satisfiability.witnesses import MOST_STATES
 from smplang.budgets import Budget
 from smplang.diagnostics import SmpError, Span
+from smplang.formats.chains import chain_lines
 from smplang.formats.smp import model_lines
 from smplang.interpreter import formulas
 from smplang.interpreter.results import Outcome
@@ -17,9 +18,7 @@ from smplang.interpreter.statements import Analysis
 from smplang.logic import formulas as logic
 from smplang.logic.formulas import Formula
 from smplang.logic.printing import show, show_shared
-from smplang.logic.words import Word
-from smplang.models.base import Model
-from smplang.spelling import counted, spell_action
+from smplang.spelling import counted
 from smplang.syntax import tree
 from smplang.verdicts import Verdict
 
@@ -84,7 +83,9 @@ def model_outcome(decision: Decision, formula: Formula, claim: str, scope: Scope
         explanation = [f"{claim} in a model of more than {MOST_STATES:,} states, which is too large to show"]
         return Outcome(verdict=verdict, method=method, explanation=explanation)
     name = scope.fresh_name("Model")
-    lines = _block(model, name, word)
+    lines = list(
+        chain_lines(word, name) if word and word.length > LONGEST_PLAIN_CHAIN else model_lines(model, name)
+    )
     block = "\n".join(lines)
     if len(lines) <= _MOST_LINES_SHOWN:
         explanation = [f"{claim} in the first state of", *lines]
@@ -113,33 +114,3 @@ def _conflict_outcome(decision: Decision, names: Mapping[Formula, str], scope: S
 
 def _clipped(text: str) -> str:
     return text if len(text) <= _LONGEST_LINE_SHOWN else f"{text[:_LONGEST_LINE_SHOWN]} ..."
-
-
-def _block(model: Model, name: str, word: Word | None) -> list[str]:
-    """The declaration of the model. The long chain of a word is written with a loop for each power."""
-    if word is None or model.transition_count <= LONGEST_PLAIN_CHAIN:
-        return list(model_lines(model, name))
-    word, loop_start = lasso(word)
-    count = model.state_count
-    lines = [f"process {name} {{", f"  for i in 0..{count - 1} {{ state s[i] ~ dirac(0) }}"]
-    if loop_start is None:
-        return [*lines, *_outputs(word, 0, "", 1, None), "}"]
-    return [*lines, *_outputs(word, 0, "", 1, (count, loop_start)), "}"]
-
-
-def _outputs(word: Word, first: int, shift: str, depth: int, loop: tuple[int, int] | None) -> Iterator[str]:
-    """Transitions that spell the word from state `first + shift`. `loop` is a state count and a loop start."""
-    indent = "  " * depth
-    for base, power in word.factors:
-        length = 1 if isinstance(base, str) else base.length
-        here = shift if power == 1 else f"{shift} + {length} * i{depth}"
-        yield from [f"{indent}for i{depth} in 0..{power - 1} {{"] if power > 1 else []
-        if isinstance(base, Word):
-            yield from _outputs(base, first, here, depth + (power > 1), loop)
-        else:
-            target = f"{first + 1}{here}"
-            if loop and first >= loop[1]:
-                target = f"{loop[1]} + ({first + 1 - loop[1]}{here}) % {loop[0] - loop[1]}"
-            yield f"{indent}{'  ' * (power > 1)}s[{first}{here}] -> s[{target}] : {spell_action(base)}!"
-        yield from [f"{indent}}}"] if power > 1 else []
-        first += length * power
