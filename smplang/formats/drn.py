@@ -197,7 +197,7 @@ def _uncommented(text: str) -> str:
 def _state(limits: Limits, text: str) -> _State:
     parts = _STATE.fullmatch(_uncommented(text))
     if parts is None or not _LABELS.fullmatch(parts[2]):
-        if text.startswith("{"):
+        if parts and parts[2].startswith("{"):
             raise SmpError("partially observable models are not supported", "export the underlying MDP")
         raise SmpError(
             "cannot read the rewards and labels of this state", f"a line here reads `{_STATE_FORM}`"

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -53,13 +54,13 @@ def built_by_storm(file: ModelFile, suffix: str, settings: Mapping[str, SettingV
         (folder / "request.json").write_text(json.dumps(request))
         status = _run_storm(folder, file)
         if not (folder / "answer.json").exists():
-            how = f"signal {-status}" if status < 0 else f"status {status}"
-            log = (folder / "log").read_text(errors="replace").strip().splitlines()
-            raise SmpError(f"Storm stopped with {how} while building {file.name}", log[-1] if log else None)
+            raise _crash(status, folder / "log", file.name)
         answer = json.loads((folder / "answer.json").read_text())
         if "error" in answer:
             raise SmpError(answer["error"], answer["hint"], _span_named_in(answer["error"], file))
-        file.remarks.extend(Diagnostic(text, None, None, "warning") for text in answer["warnings"])
+        if not answer["is_exact"]:
+            message = f"{file.name} has irrational numbers, so Storm built it in floating point"
+            file.remarks.append(Diagnostic(message, "results hold for the rounded model", None, "warning"))
         model = _read_export(folder / "model.drn", file)
     helpers = frozenset(answer["helper_labels"])
     return replace(model, labels=model.labels.map(lambda names: names - helpers))
@@ -83,6 +84,15 @@ def _run_storm(folder: Path, file: ModelFile) -> int:
             return child.returncode
         finally:
             child.kill()
+
+
+def _crash(status: int, log: Path, name: str) -> SmpError:
+    how = f"signal {-status}" if status < 0 else f"status {status}"
+    last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
+    hint = "the model probably divides by zero" if status == -signal.SIGFPE else last_words
+    return SmpError(
+        f"Storm stopped with {how} while building {name}", hint or "it may have run out of memory"
+    )
 
 
 def _span_named_in(message: str, file: ModelFile) -> Span | None:

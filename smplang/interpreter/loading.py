@@ -8,15 +8,16 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path, PurePath
+from typing import NamedTuple
 
-from smplang.diagnostics import Diagnostic, SmpError, did_you_mean
+from smplang.budgets import Budget
+from smplang.diagnostics import Diagnostic, SmpError, did_you_mean, placed
 from smplang.formats.drn import read_drn
 from smplang.formats.explicit import read_explicit
-from smplang.formats.matrices import MARKOV_KINDS, MarkovKind
-from smplang.formats.model_files import COMPRESSED_SUFFIXES, read_model_file
+from smplang.formats.matrices import MARKOV_KINDS
+from smplang.formats.model_files import COMPRESSED_SUFFIXES, ModelFile, read_model_file
 from smplang.formats.storm import LANGUAGE_SUFFIXES, SettingValue, built_by_storm
 from smplang.interpreter.expressions import Frame
-from smplang.interpreter.scopes import Scope
 from smplang.models.processes import Process
 from smplang.syntax import tree
 
@@ -28,16 +29,33 @@ _Loaded = tuple[Process, list[Diagnostic]]
 _kept: dict[Hashable, _Loaded] = {}
 
 
+class _File(NamedTuple):
+    name: str
+    path: Path
+
+    def version(self) -> Hashable:
+        """Changes when the file does."""
+        try:
+            status = self.path.stat()
+        except (OSError, ValueError):
+            return self.name
+        return self.name, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    def read(self, budget: Budget) -> ModelFile:
+        return read_model_file(self.path, self.name, budget)
+
+
 def loaded_model(node: tree.Load, frame: Frame) -> Process:
     scope, suffix = frame.scope, _suffix(node.path)
-    paths = {os.path.normpath(scope.path_to_write(name)): scope.path_to_read(name) for name in files_of(node)}
+    files = [_File(os.path.normpath(scope.path_to_write(n)), scope.path_to_read(n)) for n in files_of(node)]
     if suffix not in (*_EXPLICIT_SETTINGS, *LANGUAGE_SUFFIXES):
         endings = ", ".join([*_EXPLICIT_SETTINGS, *LANGUAGE_SUFFIXES])
         hint = "a script is read with import" if suffix == ".smp" else f"load reads {endings}"
         raise SmpError(f"cannot tell the format from the name {node.path.text}", hint, node.path.span)
     settings = _settings(node, suffix, frame)
-    key = (tuple(map(_version, paths.items())), tuple(map(repr, settings.items())), scope.options.limits)
-    model, remarks = _kept.pop(key, None) or _read(node, suffix, paths, settings, scope)
+    key = (tuple(file.version() for file in files), tuple(map(repr, settings.items())), scope.options.limits)
+    with placed(node.span):
+        model, remarks = _kept.pop(key) if key in _kept else _read(files, suffix, settings, scope.budget)
     _keep(key, (model, remarks))
     scope.findings.warnings += [remark.placed(node.span) for remark in remarks]
     return model
@@ -48,16 +66,12 @@ def files_of(node: tree.Load) -> Iterator[tree.Name]:
     yield node.path
     if _suffix(node.path) != ".tra":
         return
-    if given := _given_labels(node):
-        yield given
+    if given := [setting.text for setting in node.settings if setting.name.text == "labels" and setting.text]:
+        yield from given
         return
-    stem, ending, packing = re.split(r"(?i)(\.tra)(?=(?:\.\w+)?\Z)", node.path.text.rstrip("/"))[-3:]
+    stem, ending, packing = re.split(r"(?i)(\.tra)(?=(\.gz|\.xz|)\Z)", node.path.text)[:3]
     beside = stem + (".LAB" if ending.isupper() else ".lab")
     yield from (replace(node.path, text=text) for text in dict.fromkeys([beside, beside + packing]))
-
-
-def _given_labels(node: tree.Load) -> tree.Name | None:
-    return next((setting.text for setting in node.settings if setting.name.text == "labels"), None)
 
 
 def _suffix(written: tree.Name) -> str:
@@ -97,16 +111,6 @@ def _explicit_setting(setting: tree.Setting, word: tree.Name | None, suffix: str
     return word.text.lower()
 
 
-def _version(file: tuple[str, Path]) -> Hashable:
-    """Changes when the file does."""
-    name, path = file
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return name
-    return name, status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
 def _keep(key: Hashable, loaded: _Loaded) -> None:
     _kept[key] = loaded
     while len(_kept) > _MOST_KEPT or (
@@ -115,28 +119,17 @@ def _keep(key: Hashable, loaded: _Loaded) -> None:
         del _kept[next(iter(_kept))]
 
 
-def _read(
-    node: tree.Load,
-    suffix: str,
-    paths: Mapping[str, Path],
-    settings: Mapping[str, SettingValue],
-    scope: Scope,
-) -> _Loaded:
-    name, *label_names = paths
-    file = read_model_file(paths[name], name, scope.budget)
+def _read(files: list[_File], suffix: str, settings: Mapping[str, SettingValue], budget: Budget) -> _Loaded:
+    file = files[0].read(budget)
     if suffix in LANGUAGE_SUFFIXES:
         return built_by_storm(file, suffix, settings), file.remarks
-    kind: MarkovKind | None = MARKOV_KINDS.get(str(settings.get("kind")))
+    kind = MARKOV_KINDS.get(str(settings.get("kind")))
     if suffix == ".drn":
         return read_drn(file, kind), file.remarks
-    if not label_names:
-        raise SmpError("the labels are in a file of their own", 'as in labels = "m.lab"')
-    found = [name for name in label_names if _given_labels(node) or os.path.exists(paths[name])]
-    if not found:
-        message = f"there is no {label_names[0]}, so the model has no labels and starts in s0"
-        warning = Diagnostic(
-            message, 'export the labels too, or name their file: labels = "m.lab"', None, "warning"
-        )
-        return read_explicit(file, None, kind), [warning, *file.remarks]
-    label_file = read_model_file(paths[found[0]], found[0], scope.budget)
-    return read_explicit(file, label_file, kind), file.remarks + label_file.remarks
+    for labels in files[1:]:
+        if "labels" in settings or os.path.exists(labels.path):
+            label_file = labels.read(budget)
+            return read_explicit(file, label_file, kind), file.remarks + label_file.remarks
+    message = f"there is no {files[1].name}, so the model has no labels and starts in s0"
+    hint = 'export the labels too, or name their file, as in labels = "m.lab"'
+    return read_explicit(file, None, kind), [Diagnostic(message, hint, None, "warning"), *file.remarks]

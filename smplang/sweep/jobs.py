@@ -1,0 +1,149 @@
+"""A script made ready for a sweep, and one run of it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from smplang.diagnostics import Diagnostic, SmpError, Source
+from smplang.interpreter.commands import Command
+from smplang.interpreter.loading import files_of
+from smplang.interpreter.options import Options
+from smplang.interpreter.programs import Program, check_script
+from smplang.interpreter.results import Result
+from smplang.interpreter.scopes import AlreadyReported
+from smplang.interpreter.sessions import Interpreter, require_constants
+from smplang.sweep.grids import Point
+from smplang.syntax import tree
+from smplang.syntax.parser import Script, parse
+
+_SKIPPED = (tree.Print, tree.Draw, tree.Plot, tree.Export)
+"""They have no answer, and every point would write to the same file."""
+
+
+@dataclass(frozen=True)
+class Question:
+    """A statement whose answer goes into the rows."""
+
+    text: str
+    line: int
+    has_verdict: bool
+    has_value: bool
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a worker needs besides the files."""
+
+    name: str
+    text: str
+    directory: Path
+    constants: tuple[str, ...]
+    options: Options
+
+
+@dataclass(frozen=True)
+class Plan:
+    job: Job
+    questions: tuple[Question, ...]
+    files: frozenset[Path]
+    """The absolute paths that a run may try to read."""
+    remarks: tuple[Diagnostic, ...]
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What came of one point. `results` has the JSON of each question that was answered, by position."""
+
+    point: Point
+    results: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    diagnostics: Sequence[Diagnostic] = ()
+
+    @staticmethod
+    def failure(point: Point, message: str, hint: str | None = None) -> Answers:
+        return Answers(point, diagnostics=[Diagnostic(message, hint)])
+
+    @property
+    def errors(self) -> list[Diagnostic]:
+        return [diagnostic for diagnostic in self.diagnostics if diagnostic.severity == "error"]
+
+
+class _Withheld(dict[str, Fraction]):
+    """Constants whose values are not known yet: checking passes over whatever depends on them."""
+
+    def get(self, name: str, default: Any = None) -> Any:
+        if name in self:
+            raise AlreadyReported
+        return default
+
+
+def planned(source: Source, directory: Path, constants: Sequence[str], options: Options) -> Plan:
+    """Raises the errors that every point would have."""
+    withheld = _Withheld(dict.fromkeys(constants, Fraction(0)))
+    script = parse(source)
+    program = check_script(_answerable(script), directory, replace(options, constants=withheld))
+    if program.errors:
+        raise SmpError.of(program.errors)
+    require_constants(withheld, program.environment)
+    if not program.commands:
+        raise SmpError(f"{source.name} has no assertion or query to sweep", "add one, such as size M")
+    skipped = [statement.span for statement in script.statements if isinstance(statement, _SKIPPED)]
+    note = "a sweep skips print, draw, plot and export"
+    return Plan(
+        Job(source.name, source.text, directory, tuple(constants), options),
+        tuple(map(_question, program.commands)),
+        frozenset(Path(os.path.abspath(path)) for path in _files(program, directory)),
+        (*program.diagnostics, *(Diagnostic(note, None, span, "note") for span in skipped[:1])),
+    )
+
+
+def _answerable(script: Script) -> Script:
+    return replace(script, statements=tuple(s for s in script.statements if not isinstance(s, _SKIPPED)))
+
+
+def _question(command: Command) -> Question:
+    claim = command.statement
+    while isinstance(claim, tree.Negation):
+        claim = claim.claim
+    return Question(
+        command.text, command.statement.span.line, command.is_assertion, isinstance(claim, tree.Query)
+    )
+
+
+def _files(program: Program, directory: Path) -> Iterator[Path]:
+    """From the syntax, since checking has not reached the loads that depend on the constants."""
+    yield from program.files
+    statements: list[tuple[tree.Node, Path]] = [
+        (command.statement, directory) for command in program.commands
+    ]
+    statements += [(binding.node, binding.directory) for binding in program.environment]
+    for statement, home in statements:
+        for node in statement.walk():
+            if isinstance(node, tree.Load):
+                yield from (
+                    home / os.path.expanduser(name.text) for name in files_of(node) if "\0" not in name.text
+                )
+
+
+class Runner:
+    """Parses the script once, and runs it at each point it is given."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._script = job, _answerable(parse(Source(job.name, job.text)))
+
+    def answers(self, point: Point) -> Answers:
+        job = self._job
+        options = replace(job.options, constants=dict(zip(job.constants, point, strict=True)))
+        results, diagnostics, position = {}, [], -1
+        for happening in Interpreter(options).execute(check_script(self._script, job.directory, options)):
+            if isinstance(happening, Command):
+                position += 1
+            elif isinstance(happening, Result):
+                results[position] = happening.to_json()
+            else:
+                diagnostics.append(happening)
+        return Answers(point, results, diagnostics)

@@ -1,0 +1,143 @@
+"""Worker processes that each run one point at a time, so that a crash or a kill touches only that point."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from itertools import islice
+
+from smplang.diagnostics import SmpError
+from smplang.sweep.grids import Point
+from smplang.sweep.jobs import Answers, Job
+
+Finished = Generator[Answers | None, None, None]
+"""Answers as they come, and None several times a second while there are none."""
+
+_ATTEMPTS = 2
+_TICK_SECONDS = 0.2
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class _Worker:
+    def __init__(self, job: Job, scratch: str) -> None:
+        environment = dict.fromkeys(_THREAD_VARIABLES, "1") | dict(os.environ)
+        environment |= {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": scratch}
+        self._unsent = pickle.dumps(job)
+        # In a session of its own, Ctrl-C does not reach it, and its children can be killed with it.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "smplang.sweep.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            start_new_session=True,
+        )
+
+    def answers(self, point: Point) -> Answers | None:
+        """None if the process dies first."""
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests and replies
+        try:
+            requests.write(self._unsent + pickle.dumps(point))
+            requests.flush()
+            self._unsent = b""
+            answers: Answers = pickle.load(replies)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            return None
+        return answers
+
+    def end(self) -> int:
+        """Kills the process if it still runs, and returns its exit status."""
+        if sys.platform == "win32":
+            self._process.kill()
+        elif self._process.returncode is None:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+            with suppress(OSError):
+                pipe.close()
+        return self._process.wait()
+
+
+class WorkerPool:
+    """Starts a process for each thread that is asking for answers at the same time."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._scratch = tempfile.TemporaryDirectory(prefix="smplang-", ignore_cleanup_errors=True)
+        self._lock = threading.Lock()
+        self._workers: set[_Worker] = set()
+        self._idle: list[_Worker] = []
+        self._is_closed = False
+
+    def answers(self, point: Point) -> Answers:
+        """A point whose process dies is tried again in a new one."""
+        status = 0
+        for attempt in range(_ATTEMPTS):
+            with self._lock:
+                if self._is_closed:
+                    break
+                worker = self._idle.pop() if self._idle and not attempt else self._new_worker()
+            answers = worker.answers(point)
+            with self._lock:
+                if answers is not None:
+                    self._idle.append(worker)
+                    return answers
+                self._workers.discard(worker)
+                status = worker.end()
+        how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+        return Answers.failure(point, f"the worker process {how}", "it may have run out of memory")
+
+    def _new_worker(self) -> _Worker:
+        try:
+            worker = _Worker(self._job, self._scratch.name)
+        except OSError as error:
+            raise SmpError(f"cannot start a worker process: {error.strerror}", "try fewer --jobs") from None
+        self._workers.add(worker)
+        return worker
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            while self._workers:
+                self._workers.pop().end()
+        self._scratch.cleanup()
+
+
+def as_finished(
+    submit: Callable[[Point], Future[Answers]], points: Iterable[Point], window: int
+) -> Iterator[tuple[Point, Future[Answers]] | None]:
+    """Keeps `window` points submitted, and yields None at each tick in which none finishes."""
+    done: queue.SimpleQueue[Future[Answers]] = queue.SimpleQueue()
+    waiting, running = iter(points), dict[Future[Answers], Point]()
+    while True:
+        for point in islice(waiting, window - len(running)):
+            future = submit(point)
+            running[future] = point
+            future.add_done_callback(done.put)
+        if not running:
+            return
+        try:
+            future = done.get(timeout=_TICK_SECONDS)
+        except queue.Empty:
+            yield None
+        else:
+            yield running.pop(future), future
+
+
+def run_locally(job: Job, points: Iterable[Point], processes: int) -> Finished:
+    pool, threads = WorkerPool(job), ThreadPoolExecutor(processes)
+    try:
+        for finished in as_finished(lambda point: threads.submit(pool.answers, point), points, 2 * processes):
+            yield finished and finished[1].result()
+    finally:
+        pool.close()
+        threads.shutdown(cancel_futures=True)
