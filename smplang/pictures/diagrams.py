@@ -24,6 +24,8 @@ INK_COLOUR = "#3b4a5c"
 # A part of a model is kept smaller, since it is there only to give an idea.
 _NEIGHBOURHOOD_BOXES = 20
 _NEIGHBOURHOOD_ARROWS = 50
+_NEIGHBOURHOOD_STEPS = 6
+_MOST_STEPS_ACROSS = 8
 _MOST_MARKS = 8
 _LONGEST_LINE = 60
 _LONGEST_NUMBER = 16
@@ -53,6 +55,8 @@ class Diagram:
     boxes: tuple[Box, ...]
     arrows: tuple[Arrow, ...]
     caption: str | None
+    is_long: bool
+    """It has too many steps to be read across a page, so it runs downwards."""
 
     @property
     def caption_lines(self) -> list[str]:
@@ -61,30 +65,34 @@ class Diagram:
 
 def diagram_of(model: Model) -> Diagram:
     """The whole model, or else the part that the start reaches, or else the states nearest the start."""
-    states = _nearest(model, MOST_BOXES + 1)
-    reached = set(states)
+    steps_to = _nearest(model, MOST_BOXES + 1)
+    states = list(steps_to)
     choices = [states]
     if model.state_count <= MOST_BOXES:
-        choices.insert(0, states + [state for state in range(model.state_count) if state not in reached])
+        choices.insert(0, states + [state for state in range(model.state_count) if state not in steps_to])
     shown = next((choice for choice in choices if _fits(model, choice, MOST_BOXES, MOST_ARROWS)), None)
     if shown is None:
-        parts = (states[:count] for count in range(_NEIGHBOURHOOD_BOXES, 0, -1))
+        near = [state for state in states if steps_to[state] <= _NEIGHBOURHOOD_STEPS]
+        parts = (near[:count] for count in range(_NEIGHBOURHOOD_BOXES, 0, -1))
         shown = next(part for part in parts if _fits(model, part, len(part), _NEIGHBOURHOOD_ARROWS))
     boxes = tuple(_box(model, state, shown) for state in shown)
     arrows = tuple(Arrow(*ends, _marks(model, rows)) for ends, rows in _bundles(model, shown))
-    return Diagram(boxes, arrows, _caption(model, boxes))
+    is_long = any(steps_to.get(state, 0) > _MOST_STEPS_ACROSS for state in shown)
+    return Diagram(boxes, arrows, _caption(model, boxes), is_long)
 
 
 def _successors(model: Model, state: int) -> Indices:
     return model.targets[model.offsets[state] : model.offsets[state + 1]]
 
 
-def _nearest(model: Model, count: int) -> list[int]:
-    """The first states of a breadth-first search from the start."""
-    found = [model.start]
+def _nearest(model: Model, count: int) -> dict[int, int]:
+    """The first states of a breadth-first search from the start, with the number of steps to each."""
+    found, steps_to = [model.start], {model.start: 0}
     for state in found:
-        found += np.setdiff1d(_successors(model, state), found)[: count - len(found)].tolist()
-    return found
+        new = np.setdiff1d(_successors(model, state), found)[: count - len(found)].tolist()
+        found += new
+        steps_to |= dict.fromkeys(new, steps_to[state] + 1)
+    return steps_to
 
 
 def _bundles(model: Model, states: list[int]) -> Iterator[tuple[tuple[int, int], Indices]]:
@@ -150,7 +158,7 @@ def _caption(model: Model, boxes: Sequence[Box]) -> str | None:
         return None
     whole = f"{counted(model.state_count, 'state')} and {counted(model.transition_count, 'transition')}"
     if any(box.is_cut for box in boxes):
-        part = f"the {len(boxes)} nearest the start are shown, dashed where they lead on"
+        part = f"the {len(boxes)} states nearest the start are shown, dashed where they lead on"
     else:
         part = f"only what the start reaches is shown, which is {counted(len(boxes), 'state')}"
     return f"too large to read, with {whole}: {part}"

@@ -19,7 +19,7 @@ def dot_text(diagram: Diagram) -> str:
     font = 'fontname="Helvetica,Arial,sans-serif"'
     colours = f'fillcolor="{BOX_COLOUR}", color="{INK_COLOUR}"'
     lines = [
-        f"graph [rankdir=LR, pad=0.15, {font}, fontsize=11]",
+        f"graph [rankdir={'TB' if diagram.is_long else 'LR'}, pad=0.15, {font}, fontsize=11]",
         f'node [shape=box, style="rounded,filled", {colours}, {font}, fontsize=11]',
         f'edge [color="{INK_COLOUR}", arrowsize=0.8, {font}, fontsize=10]',
         f'start [shape=point, width=0.08, fillcolor="{INK_COLOUR}", label=""]',
@@ -30,7 +30,10 @@ def dot_text(diagram: Diagram) -> str:
         style = ', style="rounded,dashed"' if box.is_cut else ""
         lines.append(f"n{number} [label={_quoted(box.lines)}{style}]")
     lines.append("start -> n0")
-    lines += [f"n{a.source} -> n{a.target} [label={_quoted(a.lines)}]" for a in diagram.arrows]
+    for arrow in diagram.arrows:
+        # Beside an arrow that runs downwards, Graphviz leaves no gap between labels.
+        marks = [f"  {mark}  " for mark in arrow.lines] if diagram.is_long else arrow.lines
+        lines.append(f"n{arrow.source} -> n{arrow.target} [label={_quoted(marks)}]")
     return "digraph model {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
 
 

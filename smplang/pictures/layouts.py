@@ -1,4 +1,4 @@
-"""Places for the boxes of a diagram, where Graphviz is not there to find them."""
+"""Places for the boxes of a diagram, where Graphviz is not there to find them. Lengths are in inches."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _MOST_SEPARATION_ROUNDS = 200
 
 
 def box_centres(diagram: Diagram, sizes: Points, arrow_length: float) -> Points:
-    """Kamada and Kawai's layout, turned to lie flat with the start on the left. Lengths are in inches."""
+    """Kamada and Kawai's layout, turned so that it runs from the start across or down the page."""
     count = len(diagram.boxes)
     if count == 1:
         return np.zeros((1, 2))
@@ -23,14 +23,19 @@ def box_centres(diagram: Diagram, sizes: Points, arrow_length: float) -> Points:
     graph.add_edges_from((arrow.source, arrow.target) for arrow in diagram.arrows)
     # Parts that nothing joins are kept near the start.
     for component in list(nx.connected_components(graph))[1:]:
-        graph.add_edge(0, min(component), weight=1.5)
-    start = nx.spring_layout(graph, pos=nx.spectral_layout(graph), seed=0)
+        graph.add_edge(0, min(component), weight=0.8)
+    # The spectral layout untangles chains and grids, but may put boxes on one spot.
+    jitter = np.random.default_rng(0).normal(scale=0.01, size=(count, 2))
+    start = {box: point + jitter[box] for box, point in nx.spectral_layout(graph).items()}
     found = nx.kamada_kawai_layout(graph, pos=start)
     centres = np.array([found[box] for box in range(count)])
     centres = centres @ np.linalg.svd(centres, full_matrices=False)[2].T
     centres *= np.where(centres[0] > 0, [-1, 1], [1, -1])
+    if diagram.is_long:
+        centres = centres[:, ::-1] * [1, -1]
+    step = sizes[:, 1].max() + _CLEARANCE[1] if diagram.is_long else sizes[:, 0].max() + arrow_length
     lengths = [np.linalg.norm(centres[a] - centres[b]) for a, b in graph.edges if a != b]
-    return _separated(centres * (sizes[:, 0].max() + arrow_length) / np.median(lengths), sizes)
+    return _separated(centres * step / np.median(lengths), sizes)
 
 
 def _separated(centres: Points, sizes: Points) -> Points:

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from smplang.pictures.figures import add_legend, saved_figure
 
+Floats = NDArray[np.float64]
+
 _DASHES = ("solid", "dashed", "dashdot", "dotted")
 _VISIBLE_SHARE = 0.005
 _LEGEND_ROW_INCHES = 0.2
@@ -22,9 +24,9 @@ class PlottedCurve:
     """At each of the times, the probability lies between the lower and the upper value."""
 
     label: str
-    times: NDArray[np.float64]
-    lower: NDArray[np.float64]
-    upper: NDArray[np.float64]
+    times: Floats
+    lower: Floats
+    upper: Floats
 
     @property
     def widest(self) -> float:

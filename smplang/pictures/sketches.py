@@ -24,6 +24,7 @@ _LINE_HEIGHT = 0.16
 _PADDING = np.array([0.24, 0.16])
 _BENDS = (0.0, 0.15, -0.15, 0.3, -0.3, 0.5, -0.5)
 _LABEL_PLACES = (0.5, 0.35, 0.65, 0.25, 0.75)
+_MOST_STRETCH = 3
 _LOOP_REACH = 0.35
 _ALONG = np.linspace(0, 1, 200)[:, None]
 
@@ -64,7 +65,8 @@ class _Canvas:
         self.axes, self.diagram = axes, diagram
         sizes = np.array([_text_size(box.lines) + _PADDING for box in diagram.boxes])
         widest_mark = max((_text_size(arrow.lines)[0] for arrow in diagram.arrows), default=0)
-        centres = box_centres(diagram, sizes, 0.8 + widest_mark)
+        crowding = len({frozenset((arrow.source, arrow.target)) for arrow in diagram.arrows}) / len(sizes)
+        centres = box_centres(diagram, sizes, (0.8 + widest_mark) * min(max(crowding, 1), _MOST_STRETCH))
         self.boxes = [_Area(centre, size) for centre, size in zip(centres, sizes, strict=True)]
         self.written = list(self.boxes)
         self.strokes = [centres]
@@ -84,9 +86,7 @@ class _Canvas:
             if arrow.source == arrow.target:
                 self._loop(self.boxes[arrow.source], arrow.lines)
         for arrow, route in routes:
-            size = _text_size(arrow.lines)
-            places = [_Area(route[int(share * len(route))], size) for share in _LABEL_PLACES]
-            self._label(min(places, key=lambda place: sum(map(place.overlap, self.written))), arrow.lines)
+            self._label(self._mark_area(arrow, route), arrow.lines)
         if lines := self.diagram.caption_lines:
             low, high = self.extent()
             self._label(_Area(np.array([(low[0] + high[0]) / 2, low[1] - 0.2]), _text_size(lines)), lines)
@@ -107,6 +107,18 @@ class _Canvas:
             points += 4 * _ALONG * (1 - _ALONG) * bend * across
             routes.append(points[~source.holds(points) & ~target.holds(points)])
         return min(routes, key=lambda route: sum(int(box.holds(route).sum()) for box in self.boxes))
+
+    def _mark_area(self, arrow: Arrow, route: Points) -> _Area:
+        """Where it covers least: on the arrow, or on its outer side if another arrow runs beside it."""
+        size, shift = _text_size(arrow.lines), np.zeros(2)
+        if (arrow.target, arrow.source) in self.pairs:
+            left = (route[-1] - route[0])[::-1] * [-1, 1]
+            shift = left / np.linalg.norm(left) * (size / 2 + 0.05)
+        places = [_Area(route[int(share * len(route))] + shift, size) for share in _LABEL_PLACES]
+        others = np.vstack([stroke for stroke in self.strokes if stroke is not route])
+        return min(
+            places, key=lambda place: (sum(map(place.overlap, self.written)), place.holds(others).any())
+        )
 
     def _emptiest(self, options: Sequence[Points]) -> int:
         """Which of the points is furthest from all that is drawn, the first being preferred."""

@@ -2,22 +2,42 @@
 
 from __future__ import annotations
 
-from smplang.budgets import Budget
-from smplang.diagnostics import placed
+import re
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from smplang.analysis.checking import satisfying
+from smplang.budgets import Budget, OutOfTime
+from smplang.diagnostics import SmpError, Source, placed
+from smplang.extras import require_extra
 from smplang.interpreter import operands
+from smplang.interpreter.expressions import number_from
 from smplang.interpreter.results import Outcome
 from smplang.interpreter.scopes import Scope
 from smplang.interpreter.statements import Analysis
+from smplang.interpreter.statements.quantities import Chance, chance
+from smplang.logic.formulas import WordEvent
 from smplang.pictures.diagrams import diagram_of
 from smplang.pictures.drawing import DIAGRAM_SUFFIXES, write_diagram
+from smplang.pictures.figures import FIGURE_SUFFIXES
+from smplang.pictures.plots import Floats, PlottedCurve, write_plot
 from smplang.spelling import counted
 from smplang.syntax import tree
+from smplang.syntax.characters import plain_text
+from smplang.verdicts import Verdict
+
+_POINTS = 401
+_LONGEST_AXIS = 10**100
+_CUT_SHORT = "the time limit was reached, so a band is wider than it need be; --timeout SECONDS raises it"
 
 
 def draw(node: tree.Draw, scope: Scope) -> Analysis:
     model = operands.model(node.model, scope)
-    path = scope.path_to_write(node.path)
-    operands.require_suffix(path, node.path, *DIAGRAM_SUFFIXES)
+    path = _destination(node.path, scope, DIAGRAM_SUFFIXES)
 
     def analysis(budget: Budget) -> Outcome:
         diagram = diagram_of(model)
@@ -28,3 +48,78 @@ def draw(node: tree.Draw, scope: Scope) -> Analysis:
         return Outcome(explanation=lines, written=path)
 
     return analysis
+
+
+def plot(node: tree.Plot, scope: Scope) -> Analysis:
+    horizons = _horizons(node, scope)
+    path = _destination(node.path, scope, FIGURE_SUFFIXES)
+    asked = [chance(curve, scope, "plot") for curve in node.curves]
+
+    def analysis(budget: Budget) -> Outcome:
+        require_extra("matplotlib", "plot", "plot")
+        curves: list[PlottedCurve] = []
+        is_cut_short = False
+        for written, question, horizon in zip(node.curves, asked, horizons, strict=True):
+            share = budget.lasting(budget.seconds_left / (len(asked) - len(curves)))
+            curves.append(PlottedCurve(_label(written), *_bounds(question, horizon, share)))
+            is_cut_short |= share.seconds_left < 0
+        with placed(node.path.span):
+            write_plot(curves, path)
+        widest = max(curve.widest for curve in curves)
+        line = f"plotted {counted(len(curves), 'curve')} to {path}, in bands up to {widest:.2g} wide"
+        outcome = Outcome(explanation=[line], written=path)
+        return replace(outcome, verdict=Verdict.UNKNOWN, reason=_CUT_SHORT) if is_cut_short else outcome
+
+    return analysis
+
+
+def _destination(written: tree.Name, scope: Scope, suffixes: tuple[str, ...]) -> Path:
+    path = scope.path_to_write(written)
+    operands.require_suffix(path, written, *suffixes)
+    return path
+
+
+def _horizons(node: tree.Plot, scope: Scope) -> list[Fraction]:
+    """Each curve's own bound, or else the last one that the statement has."""
+    bounds = [curve.event.within for curve in node.curves]
+    last = next((bound for bound in reversed(bounds) if bound), None)
+    if last is None:
+        hint = "say how far the time axis goes, as in `within 5` before `to`"
+        raise SmpError("plot needs a time bound", hint, node.curves[-1].span)
+    return [_horizon(bound or last, scope) for bound in bounds]
+
+
+def _horizon(bound: tree.Node, scope: Scope) -> Fraction:
+    horizon = number_from(0, bound, scope, "the time bound of a plot", exclusive=True)
+    if not Fraction(1, _LONGEST_AXIS) <= horizon <= _LONGEST_AXIS:
+        message = "the time bound of a plot must lie between 1e-100 and 1e100"
+        raise SmpError(message, "measure time in another unit", bound.span)
+    return horizon
+
+
+def _label(curve: tree.Curve) -> str:
+    """The curve as it is written, without its bound."""
+    end = curve.event.within.span.start if curve.event.within else curve.span.end
+    text = " ".join(plain_text(Source("", curve.span.text[: end - curve.span.start]))[0].split())
+    return re.sub(r" ?within[ (+]*$", "", text) if curve.event.within else text
+
+
+def _bounds(question: Chance, horizon: Fraction, budget: Budget) -> tuple[Floats, Floats, Floats]:
+    """Times, and the bounds at each. When time runs out, they may be as wide as 0 and 1."""
+    from smplang.analysis.reachability import until_curve
+    from smplang.analysis.words import word_curve
+
+    process, event, optimum = question
+    with suppress(OutOfTime):
+        if isinstance(event, WordEvent):
+            return word_curve(process, event.word, horizon, optimum, _POINTS, budget)
+        hold, goal = (
+            satisfying(process, part, budget, process.reachable) for part in (event.hold, event.goal)
+        )
+        times, lower, upper = until_curve(
+            process, hold.certain, goal.certain, horizon, optimum, _POINTS, budget
+        )
+        if not (hold.is_decided and goal.is_decided):
+            upper = until_curve(process, hold.possible, goal.possible, horizon, optimum, _POINTS, budget)[2]
+        return times, lower, upper
+    return np.array([0, float(horizon)]), np.zeros(2), np.ones(2)
