@@ -64,7 +64,7 @@ def _outer_commas(name: str) -> list[int]:
         depth += (character in "([") - (character in ")]")
         if depth == 1 and name.startswith(", ", place):
             commas.append(place)
-    return commas
+    return commas if depth == 0 else []
 
 
 def compose(left: Process, right: Process, operator: Operator, budget: Budget | None = None) -> Process:

@@ -86,22 +86,13 @@ class Product:
         return rows, columns
 
 
-def incoming(targets: Indices, count: int) -> tuple[Indices, Indices]:
-    """The edges sorted by target, and the offset at which those into each of `count` nodes start."""
-    # Sorting packed keys is several times quicker than an argsort.
-    packed = targets.astype(np.int64) << 32
-    packed |= np.arange(len(targets))
-    packed.sort()
-    return offsets_of(np.bincount(targets, minlength=count)), packed.astype(np.int32)
-
-
 class _Search(NamedTuple):
     left: Moves
     right: Moves
     most_expanded: int
     counts: Indices
     slots: Indices
-    """A hash table of pair numbers plus one, at most half full."""
+    """A hash table, at most half full. Each key stands next to its pair's number, to save a cache miss."""
     lefts: Indices
     rights: Indices
     cell_pairs: Indices
@@ -155,7 +146,7 @@ def _with_room(search: _Search) -> _Search:
 
     lefts, slots = grown(search.lefts, _FOUND), search.slots
     if lefts is not search.lefts:
-        slots, counts[_INDEXED] = np.zeros(2 * len(lefts), dtype=np.int32), 0
+        slots, counts[_INDEXED] = np.zeros(4 * len(lefts), dtype=np.int64), 0
     return search._replace(
         slots=slots,
         lefts=lefts,
@@ -173,7 +164,7 @@ def _expand(search: _Search, effort: int) -> bool:
     while effort > 0:
         pair = counts[_INDEXED]
         if pair < counts[_FOUND]:
-            search.slots[_slot(search, search.lefts[pair], search.rights[pair])] = pair + 1
+            _number(search, search.lefts[pair], search.rights[pair], pair)
             counts[_INDEXED] += 1
             effort -= 1
             continue
@@ -214,23 +205,24 @@ def _add_cell(search: _Search, pair: int, own: int, other: int) -> None:
     counts[_CELLS] += 1
     for row in range(left.offsets[own], left.offsets[own + 1]):
         for column in range(right.offsets[other], right.offsets[other + 1]):
-            slot = _slot(search, left.targets[row], right.targets[column])
-            if not search.slots[slot]:
-                found = counts[_FOUND]
+            found = counts[_FOUND]
+            successor = _number(search, left.targets[row], right.targets[column], found)
+            if successor == found:
                 search.lefts[found], search.rights[found] = left.targets[row], right.targets[column]
-                search.slots[slot] = counts[_FOUND] = counts[_INDEXED] = found + 1
-            search.successors[counts[_EDGES]] = search.slots[slot] - 1
+                counts[_FOUND] = counts[_INDEXED] = found + 1
+            search.successors[counts[_EDGES]] = successor
             counts[_EDGES] += 1
 
 
-def _slot(search: _Search, left: int, right: int) -> int:
-    """Where the pair is in the table, or the free slot where it belongs."""
-    last = len(search.slots) - 1
-    mixed = (left * 0x2545F4914F6CDD1D + right * 0x1B03738712FAD5C9) & _MASK
-    slot = (((mixed ^ mixed >> 31) * 0x369DEA0F31A53F85) & _MASK) >> 29 & last
-    while search.slots[slot]:
-        pair = search.slots[slot] - 1
-        if search.lefts[pair] == left and search.rights[pair] == right:
-            break
-        slot = (slot + 1) & last
-    return slot
+def _number(search: _Search, left: int, right: int, fresh: int) -> int:
+    """The number of a pair. One that is not in the table yet is entered as `fresh`."""
+    slots, key = search.slots, left * 2**31 + right + 1
+    mixed = (key * 0x2545F4914F6CDD1D) & _MASK
+    slot = (((mixed ^ mixed >> 31) * 0x369DEA0F31A53F85) & _MASK) >> 28 & len(slots) - 2
+    while slots[slot] != key:
+        if slots[slot]:
+            slot = (slot + 2) & len(slots) - 2
+        else:
+            slots[slot], slots[slot + 1] = key, fresh
+    number: int = slots[slot + 1]
+    return number

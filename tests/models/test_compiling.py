@@ -23,7 +23,7 @@ def test_compiled_and_interpreted_kernels_agree(monkeypatch):
     monkeypatch.setattr(compiling, "_LARGEST_INTERPRETED", 0)
     monkeypatch.setattr(compiling, "_COMPILED_EFFORT", 5)
     assert answers() == interpreted
-    assert len(compiling._compiled) == 3
+    assert len(compiling._compiled) == 4
 
 
 def test_a_kernel_stops_at_the_deadline():

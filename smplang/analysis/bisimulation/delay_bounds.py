@@ -1,4 +1,4 @@
-"""An `l` or `m` with short numbers that tells two delays apart."""
+"""An `l` with short numbers that tells two delays apart."""
 
 from __future__ import annotations
 
@@ -12,21 +12,20 @@ from smplang.budgets import Budget
 from smplang.delays import Delay
 from smplang.delays.dominance import dominates
 from smplang.delays.probability import probability_within
-from smplang.logic.formulas import DelayBound
+from smplang.logic.formulas import DelayBound, Formula, Not
 
 _GLANCE = (Fraction(1, 10**3),)
 _CLOSE_LOOK = tuple(Fraction(1, 10**digits) for digits in (3, 6, 20, 100, 1000, 5000))
 
 
-def delay_bound(own: Delay, other: Delay, budget: Budget, *, may_be_slower: bool) -> DelayBound | None:
-    """A bound that `own` meets and `other` does not. It is an `l`, unless `may_be_slower` allows an `m`."""
+def delay_bound(own: Delay, other: Delay, budget: Budget, *, may_be_slower: bool) -> Formula | None:
+    """An `l` that `own` meets and `other` does not; or, if `may_be_slower`, the negation of the reverse."""
     orders = [(own, other), (other, own)] if may_be_slower else [(own, other)]
     for ahead, behind, time, precisions in _attempts(orders, budget):
-        gap = _gap(ahead, behind, time, precisions, budget)
-        if gap is not None:
-            if ahead is own:
-                return DelayBound("at least", gap[1] if gap[1] == 1 else _short_inside(*gap), time)
-            return DelayBound("at most", gap[0] if gap[0] == 0 else _short_inside(*gap), time)
+        probability = _probability_between(ahead, behind, time, precisions, budget)
+        if probability is not None:
+            bound = DelayBound("at least", probability, time)
+            return bound if ahead is own else Not(bound)
     return None
 
 
@@ -45,16 +44,18 @@ def _attempts(
             yield ahead, behind, witness, _CLOSE_LOOK
 
 
-def _gap(
+def _probability_between(
     ahead: Delay, behind: Delay, time: Fraction, precisions: tuple[Fraction, ...], budget: Budget
-) -> tuple[Fraction, Fraction] | None:
-    """An upper bound on the CDF of `behind` at this time, and a lower one on that of `ahead`, if in order."""
+) -> Fraction | None:
+    """One that the CDF of `ahead` has reached at this time, and that of `behind` has not."""
+    if ahead.latest <= time < behind.latest:
+        return Fraction(1)
     for precision in precisions:
         budget.check()
         asked = replace(budget, precision=precision, expectation=None)
         low, high = probability_within(behind, time, asked), probability_within(ahead, time, asked)
-        if low.upper < high.lower or ahead.latest <= time < behind.latest:
-            return Fraction(low.upper), Fraction(high.lower)
+        if low.upper < high.lower:
+            return _short_inside(Fraction(low.upper), Fraction(high.lower))
         if low.lower >= high.upper:
             break
     return None

@@ -63,8 +63,9 @@ class Tracer:
         """With `swap`, the user wrote the second model on the left."""
         self.first, self.second, self.steps, self.obstacles, self.swap = first, second, steps, obstacles, swap
 
-    def difference(self, one: int, other: int, budget: Budget) -> Difference:
-        path = [(one, other)]
+    def difference(self, path: list[tuple[int, int]], budget: Budget) -> Difference:
+        """Continues a path of unrelated pairs until it reaches the one at fault."""
+        one, other = path[-1]
         while (found := self._at_a_glance(one, other)) is None:
             budget.check()
             obstacle = self.obstacles(one, other)
@@ -74,8 +75,9 @@ class Tracer:
             own, rival = (step.target for step in obstacle.blamed)
             one, other = (rival, own) if obstacle.is_reversed else (own, rival)
             path.append((one, other))
-        pairs = [(one, other - self.first.state_count) for one, other in path]
-        return Difference(tuple((b, a) if self.swap else (a, b) for a, b in pairs), *found)
+        shift = self.first.state_count
+        pairs = [(b - shift, a) for a, b in path] if self.swap else [(a, b - shift) for a, b in path]
+        return Difference(tuple(pairs), *found)
 
     def _place(self, state: int) -> tuple[Model, int]:
         shift = self.first.state_count

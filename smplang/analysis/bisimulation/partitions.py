@@ -17,9 +17,9 @@ import numpy as np
 from smplang.analysis.bisimulation.splitting import BLOCKS, READY, Refinement, refine
 from smplang.analysis.bisimulation.steps import Steps
 from smplang.budgets import Budget
+from smplang.models.buckets import buckets
 from smplang.models.columns import Indices, concatenated_ranges, distinct_integers, offsets_of
 from smplang.models.compiling import run
-from smplang.models.products import incoming
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ def coarsest_partition(steps: Steps, colours: Indices, budget: Budget) -> Partit
 
 def _by_hashing(steps: Steps, blocks: Indices, rng: random.Random, budget: Budget) -> Partition:
     budget.report("classes of bisimilar states")
-    work = _first_round(steps, blocks, rng)
+    work = _first_round(steps, blocks, rng, budget)
     while len(waiting := np.flatnonzero(work.stale[: work.counts[BLOCKS]])):
         work.ready[: len(waiting)], work.counts[READY] = waiting, len(waiting)
         run(refine, work, len(blocks) + len(steps.targets), budget)
@@ -90,7 +90,7 @@ def _residues(steps: Steps, rng: random.Random) -> tuple[Indices, int]:
     return np.array(residues, dtype=np.int64)[steps.values.codes], modulus
 
 
-def _first_round(steps: Steps, blocks: Indices, rng: random.Random) -> Refinement:
+def _first_round(steps: Steps, blocks: Indices, rng: random.Random, budget: Budget) -> Refinement:
     """The kernel's arrays, with every state stale unless it is alone in its block."""
     state_count = len(blocks)
 
@@ -101,8 +101,8 @@ def _first_round(steps: Steps, blocks: Indices, rng: random.Random) -> Refinemen
         return array
 
     values, modulus = _residues(steps, rng) if steps.adds else (steps.values.codes.astype(np.int64), 0)
-    source_offsets, by_target = incoming(steps.targets, state_count)
-    bounds, members = incoming(blocks, int(blocks.max()) + 1)
+    source_offsets, by_target = buckets(steps.targets, state_count, budget)
+    bounds, members = buckets(blocks, 1, budget)
     sizes, places = np.diff(bounds), padded()
     places[members] = np.arange(state_count)
     return Refinement(

@@ -39,7 +39,7 @@ def bisimilar(left: Model, right: Model, weighted: bool = False, budget: Budget 
 
     def refuted(partition: Partition, *, has_formula: bool) -> Comparison:
         steps, obstacles = partition.steps, partial(partition_obstacle, partition)
-        difference = Tracer(left, right, steps, obstacles, swap=False).difference(*starts, budget)
+        difference = Tracer(left, right, steps, obstacles, swap=False).difference([starts], budget)
         formula = (
             separating_formula(steps, obstacles, *starts, budget, symmetric=True) if has_formula else None
         )

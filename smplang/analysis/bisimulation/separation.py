@@ -2,7 +2,7 @@
 
 The model checker evaluates each part as it is made. That confirms the result, and keeps it small: a part is
 added only for successors that the parts so far do not tell apart. On a process it uses literals, `l`, `L`,
-`&`, `|` and `M_p^a true`, which simulation preserves; and `m` as well, for bisimilarity.
+`&`, `|` and `M_p^a true`, which simulation preserves; and `!l` as well, for bisimilarity.
 """
 
 from __future__ import annotations

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from smplang.budgets import Budget
 from smplang.delays import INSTANT, Delay
 from smplang.models.columns import INT64_ROOM, Column, Indices, common_numerators, row_order
 from smplang.models.processes import Process
-from smplang.models.products import Moves, Product, explore, incoming
+from smplang.models.products import Moves, Product, explore
 from smplang.models.unions import side_by_side
 from smplang.spelling import counted
 
@@ -93,10 +92,6 @@ class Shapes:
 class Candidates:
     shapes: Shapes
     product: Product
-
-    @cached_property
-    def incoming_edges(self) -> tuple[Indices, Indices]:
-        return incoming(self.product.successors, len(self.product))
 
     def limit_reached(self, budget: Budget) -> str | None:
         """Why the search is incomplete, if it is."""

@@ -19,9 +19,9 @@ from smplang.analysis.simulation.ratios import Ratios
 from smplang.analysis.simulation.refutations import Refutation
 from smplang.budgets import GRID_PRECISION, Budget, OutOfTime
 from smplang.enclosures import Enclosure
+from smplang.models.buckets import buckets
 from smplang.models.columns import concatenated_ranges, distinct_integers
 from smplang.models.processes import Process
-from smplang.models.products import incoming
 from smplang.verdicts import Verdict
 
 _INFINITE = Enclosure.exactly(math.inf)
@@ -85,7 +85,7 @@ def distance_table(process: Process, budget: Budget | None = None) -> list[list[
     budget.limits.require("pairs", count**2, "this table")
     shapes = Shapes.of(process, process, budget)
     classes = shapes.classes.blocks[:count]
-    offsets, members = incoming(classes, len(shapes.classes))
+    offsets, members = buckets(classes, 1, budget)
     sizes = np.diff(offsets)[classes]
     rows, columns = np.repeat(np.arange(count), sizes), members[concatenated_ranges(offsets[classes], sizes)]
     candidates = shapes.searched(rows, columns + count, len(rows), budget)

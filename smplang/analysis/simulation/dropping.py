@@ -15,9 +15,10 @@ import numpy as np
 from smplang.analysis.simulation.candidates import Candidates
 from smplang.analysis.simulation.factors import Ranks
 from smplang.budgets import Budget
+from smplang.models.buckets import buckets
 from smplang.models.columns import Indices
 from smplang.models.compiling import run
-from smplang.models.products import Product, incoming
+from smplang.models.products import Product
 
 KEPT = NO_CAUSE = -1
 
@@ -33,6 +34,13 @@ class Drops:
     """0 for a pair that was kept."""
     turns: Indices
     causes: Indices
+
+    def blame(self) -> list[int]:
+        """The pairs from pair 0, which was dropped, to the one whose own rank caused that."""
+        causes, successors, pairs = self.causes.data, self.product.successors.data, [0]
+        while (edge := causes[pairs[-1]]) != NO_CAUSE:
+            pairs.append(successors[edge])
+        return pairs
 
 
 class _Work(NamedTuple):
@@ -78,8 +86,8 @@ def drop(candidates: Candidates, ranks: Ranks, budget: Budget, *, only_first: bo
 def _dropped(candidates: Candidates, ranks: Indices, only_first: bool, budget: Budget) -> Drops:
     product = candidates.product
     budget.report(f"couplings of {len(product):,} pairs of states")
-    rank_offsets, by_rank = incoming(ranks, 1)
-    edge_offsets, edges = candidates.incoming_edges
+    rank_offsets, by_rank = buckets(ranks, 1, budget)
+    edge_offsets, edges = buckets(product.successors, len(product), budget)
     widest = int(np.diff(product.left.offsets).max(initial=0))
     work = _Work(
         only_first=only_first,

@@ -26,7 +26,12 @@ class Refutation:
     def difference(self, budget: Budget, *, swap: bool) -> Difference:
         shapes = self.shapes
         tracer = Tracer(shapes.goal, shapes.follower, shapes.classes.steps, self.obstacle, swap=swap)
-        return tracer.difference(*shapes.starts, budget)
+        if self.drops is None:
+            return tracer.difference([shapes.starts], budget)
+        pairs, product = self.drops.blame(), self.drops.product
+        path = list(zip(product.lefts[pairs].tolist(), product.rights[pairs].tolist(), strict=True))
+        self._numbers[path[-1]] = pairs[-1]
+        return tracer.difference(path, budget)
 
     def obstacle(self, one: int, other: int) -> Obstacle | None:
         if not self.shapes.classes.joins(one, other):
@@ -52,9 +57,8 @@ class Refutation:
         rows = overloaded([s.value for s in own], [s.value for s in theirs], lambda i, j: is_left[i, j])
         matches = [theirs[column] for column in np.flatnonzero(is_left[rows].any(axis=0)).tolist()]
         columns = np.flatnonzero(~is_left[rows].any(axis=0)).tolist()
-        row, column = divmod(edge - first, len(theirs))
-        for i, j in [(row, column), *((i, j) for i in rows for j in columns)]:
-            self._numbers[own[i].target, theirs[j].target] = int(successors[i, j])
+        for i in rows:
+            self._numbers.update({(own[i].target, theirs[j].target): successors[i, j] for j in columns})
         in_cell = set(theirs)
         elsewhere = [
             step
@@ -62,7 +66,7 @@ class Refutation:
             if step.mark == own[0].mark and step not in in_cell
         ]
         rivals = [theirs[j] for j in columns] + elsewhere
-        return Obstacle([own[i] for i in rows], rivals, matches, (own[row], theirs[column]))
+        return Obstacle([own[i] for i in rows], rivals, matches, blamed=None)
 
     def _group(self, group: int) -> list[Step]:
         steps, offsets = self.shapes.classes.steps, self.shapes.moves.offsets

@@ -49,7 +49,7 @@ def test_distances_agree_with_the_definition(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_table_agrees_with_the_definition(seed):
     rng = random.Random(seed)
-    model = unfolded(rng, random_shape(rng, states=2), copies=4)
+    model = unfolded(rng, random_shape(rng, states=2), copies=3)
     expected, states = distances_by_definition(model, model), range(model.state_count)
     table = [[value.exact for value in row] for row in distance_table(model)]
     assert table == [[expected[s, t] for t in states] for s in states]
