@@ -53,6 +53,10 @@ class Budget:
         """This budget, ending in `seconds` at the latest."""
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 
+    def share(self, fraction: float) -> Budget:
+        """This budget with a part of the time that is left, so that another method can follow."""
+        return self.lasting(self.seconds_left * fraction)
+
     def for_search(self) -> Budget:
         """This budget, with the default time limit for work that need not end, unless it has one."""
         return self.lasting(SEARCH_SECONDS) if self.deadline == math.inf else self

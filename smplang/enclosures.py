@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from typing import Literal
 
@@ -73,20 +73,30 @@ class Enclosure:
             case "==":
                 return self.compare("<=", value) & self.compare(">=", value)
 
+    @property
+    def is_short(self) -> bool:
+        """Whether the value is exact, and brief enough to be written out."""
+        exact = self.exact
+        if not isinstance(exact, Fraction):
+            return exact is not None
+        return exact.denominator == 1 or len(spell_number(exact)) <= _LONGEST_EXACT_SPELLING
+
+    def approximately(self, digits: int) -> str:
+        """For prose about a finite value: the value itself if it is short, else its middle, rounded."""
+        if self.is_short:
+            return str(self)
+        return f"about {_rounded((self.lower + self.upper) / 2, digits, ROUND_HALF_EVEN)}"
+
     def __str__(self) -> str:
-        if self.exact == math.inf:
-            return "inf"
-        if isinstance(self.exact, Fraction):
-            spelled = spell_number(self.exact)
-            if len(spelled) <= _LONGEST_EXACT_SPELLING or self.exact.denominator == 1:
-                return spelled
+        if self.is_short:
+            return spell_number(self.lower) if isinstance(self.lower, Fraction) else str(self.lower)
         digits = self._telling_digits()
         lower, upper = _rounded(self.lower, digits, ROUND_FLOOR), _rounded(self.upper, digits, ROUND_CEILING)
         return f"[{lower}, {upper}]"
 
     def _telling_digits(self) -> int:
         """Enough significant digits to show where the two bounds part."""
-        width, size = self.width, max(abs(self.lower), abs(self.upper))
+        width, size = self.width, max(-self.lower, self.upper)
         if not isinstance(width, Fraction) or not isinstance(size, Fraction):
             return 6
         if width == 0:

@@ -8,7 +8,9 @@ from typing import Literal
 
 from smplang.diagnostics import SmpError
 
-LimitName = Literal["states", "transitions", "pairs", "iterations", "digits", "script_bytes", "file_bytes"]
+LimitName = Literal[
+    "states", "transitions", "pairs", "iterations", "digits", "script_bytes", "file_bytes", "points"
+]
 
 _WHAT_IT_LIMITS: dict[LimitName, str] = {
     "states": "states",
@@ -18,6 +20,7 @@ _WHAT_IT_LIMITS: dict[LimitName, str] = {
     "digits": "the size of a number, in digits",
     "script_bytes": "the size of a script, in bytes",
     "file_bytes": "the size of a model file, in bytes",
+    "points": "points of a sweep",
 }
 
 
@@ -32,6 +35,7 @@ class Limits:
     digits: int = 10_000
     script_bytes: int = 20_000_000
     file_bytes: int = 2_000_000_000
+    points: int = 1_000_000
 
     def require(self, name: LimitName, amount: int, subject: str) -> None:
         """Refuses `subject` ("this composition") if it needs more than the limit allows."""

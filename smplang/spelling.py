@@ -16,7 +16,8 @@ _MODALITY = re.compile(r"[LMlmℓ]_\d")
 _FORMULA_WORDS = frozenset({"true", "false", "not", "and", "or", "until", "within", "reach", "by"})
 _ESCAPES = {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"}
 _UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
-_MOST_DECIMAL_PLACES = 30
+_MOST_LEADING_ZEROS = 6
+_SHORT_DECIMAL = 12
 
 
 ExactNumber = Fraction | int | float | str
@@ -38,12 +39,32 @@ def spell_fraction(value: Fraction | int) -> str:
 
 def spell_number(value: Fraction | int) -> str:
     """The exact value: a decimal where a short one exists, else a fraction."""
-    scale = 10**_MOST_DECIMAL_PLACES
-    if value.denominator == 1 or scale % value.denominator:
+    if value.denominator == 1:
         return spell_fraction(value)
-    whole, part = divmod(abs(value.numerator) * (scale // value.denominator), scale)
-    places = str(part).zfill(_MOST_DECIMAL_PLACES).rstrip("0")
-    return f"{'-' if value < 0 else ''}{Decimal(whole)}.{places}"
+    places = value.denominator.bit_length()
+    scaled, rest = divmod(abs(value.numerator) * 10**places, value.denominator)
+    if rest:
+        return spell_fraction(value)
+    written = str(Decimal(scaled))
+    digits = written.rstrip("0")
+    decimal = Decimal((int(value < 0), tuple(map(int, digits)), len(written) - len(digits) - places))
+    text = f"{decimal:f}" if decimal.adjusted() >= -_MOST_LEADING_ZEROS else f"{decimal:e}"
+    fraction = spell_fraction(value)
+    return text if len(text) <= max(len(fraction), _SHORT_DECIMAL) else fraction
+
+
+def shortest_decimal(low: Fraction, high: Fraction) -> Fraction:
+    """The number in [low, high] with the fewest significant digits, for 0 <= low <= high."""
+    if low in (0, high):
+        return low
+    finest = high - low
+    places = (finest.denominator.bit_length() - finest.numerator.bit_length()) * 30103 // 100000 - 3
+    while True:
+        grain = Fraction(10) ** -places
+        rounded = -(-low // grain) * grain
+        if rounded <= high:
+            return rounded
+        places += 1
 
 
 def quote(text: str) -> str:

@@ -43,7 +43,7 @@ def causes(model: Model, formula: Formula, truths: Mapping[Formula, Truth], budg
     """The first few innermost subformulas that account for the verdict in the start state."""
     found: list[Cause] = []
     seen: set[tuple[Formula, int]] = set()
-    pending = [(formula, (model.start,))]
+    pending: list[tuple[Formula, tuple[int, ...]]] = [(formula, (model.start,))]
     while pending and len(found) < _MOST_CAUSES:
         part, path = pending.pop()
         if (part, path[-1]) in seen:

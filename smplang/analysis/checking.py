@@ -88,7 +88,7 @@ def evaluate(
 ) -> dict[Formula, Truth]:
     """The truth of every subformula."""
     parts = logic.subformulas(formula)
-    checker = _Checker(model, budget.expecting(None))
+    checker = Checker(model, budget.expecting(None))
     if any(isinstance(part, logic.ProbabilityBound) for part in parts):
         checker.find_needs(parts, np.ones(model.state_count, dtype=np.bool_) if wanted is None else wanted)
     for part in parts:
@@ -112,7 +112,9 @@ def step_probabilities(process: Process, step: logic.StepBound, goal: Mask) -> C
     return exact_sums(terms, process.offsets)
 
 
-class _Checker:
+class Checker:
+    """Evaluates one subformula at a time, from the `truths` of its children."""
+
     def __init__(self, model: Model, budget: Budget) -> None:
         self.model, self.budget = model, budget
         self.truths: dict[Formula, Truth] = {}
@@ -137,7 +139,7 @@ class _Checker:
             case logic.Constant(value):
                 return Truth.exactly(np.full(model.state_count, value))
             case logic.Label(name):
-                return Truth.exactly(model.labels.where(lambda labels: name in labels))
+                return Truth.exactly(self._labelled(name))
             case logic.Not():
                 return ~below[0]
             case logic.And():
@@ -161,6 +163,19 @@ class _Checker:
                 return Truth.exactly(holds) if (holds | fails).all() else Truth(holds, ~fails)
         kind = "process" if isinstance(model, Process) else "wts"
         raise SmpError(f"{show_briefly(formula)} does not apply to a {kind}")
+
+    @cached_property
+    def _label_sets_with(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for place, labels in enumerate(self.model.labels.table):
+            for label in labels:
+                places.setdefault(label, []).append(place)
+        return places
+
+    def _labelled(self, name: str) -> Mask:
+        has_label = np.zeros(len(self.model.labels.table), dtype=np.bool_)
+        has_label[self._label_sets_with.get(name, [])] = True
+        return has_label[self.model.labels.codes]
 
     @cached_property
     def _can_move(self) -> Mask | None:

@@ -30,11 +30,11 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
         )
         for name, summary in _COMMANDS.items()
     }
-    for name, command in parsers.items():
-        command.set_defaults(command=name, json=False, quiet=False, junit=None, color="auto", precision=None)
+    for each, command in parsers.items():
+        command.set_defaults(command=each, json=False, quiet=False, junit=None, color="auto", precision=None)
         command.set_defaults(timeout=None)
         command.add_argument("--version", action="version", version=f"smplang {__version__}")
-        _add_options(name, command)
+        _add_options(each, command)
 
     if arguments and arguments[0] in ("-h", "--help", "--version"):
         return parser.parse_args(arguments)

@@ -146,5 +146,5 @@ def _split(low: Fraction, high: Fraction, first: Fraction) -> Fraction:
     if low == 0:
         return high * min(high / first, Fraction(1, 2))
     if high > 8 * low:
-        return low * 2 ** (int(high / low).bit_length() // 2)
+        return low * (1 << (int(high / low).bit_length() // 2))
     return (low + high) / 2

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple, TypeVar
 
@@ -90,24 +91,32 @@ def _ratios_at_crossings(slow: Delay, goal: Delay, bits: int) -> list[Enclosure]
 
 
 def _crossings(delay: Delay) -> Iterator[tuple[Callable[[_Quantile], _Form], arb]]:
-    """For each crossing, a number x and the way to write any quantile there as a + b·x."""
+    """For each crossing, the way to write any quantile there as a + b·x, and the number x."""
     leaves = set(map(_quantile, simple_parts(delay)))
     for one, other in combinations(sorted(leaves, key=lambda leaf: leaf.mean), 2):
         if not other.mean and one.slope != other.slope:
             p = (other.constant - one.constant) / (one.slope - other.slope)
             if 0 < p < 1:
-                yield (lambda q, p=p: (q.constant + q.slope * p, q.mean)), -ball(1 - p).log()
+                yield partial(_where_lines_cross, p), -ball(1 - p).log()
         elif other.mean and not one.mean:
-            # L(p) = a + b·p. With x = L(p), either p is linear in x, or x is rational and p is the number.
             a, b = one.constant / other.mean, one.slope / other.mean
             if not b:
-                yield (lambda q, a=a: (q.constant + q.slope + q.mean * a, -q.slope)), ball(-a).exp()
+                yield partial(_where_line_meets_log, a, b), ball(-a).exp()
             elif a or b > 1:
-                rest = -(-ball(b) * ball(-a - b).exp()).lambertw() / rational(b)  # 1 - p, however small
                 yield (
-                    (lambda q, a=a, b=b: (q.constant + q.slope + q.mean * (a + b), -q.slope - q.mean * b)),
-                    rest,
+                    partial(_where_line_meets_log, a, b),
+                    -(-ball(b) * ball(-a - b).exp()).lambertw() / ball(b),
                 )
+
+
+def _where_lines_cross(p: Fraction, quantile: _Quantile) -> _Form:
+    """At a rational p, in terms of x = L(p)."""
+    return quantile.constant + quantile.slope * p, quantile.mean
+
+
+def _where_line_meets_log(a: Fraction, b: Fraction, quantile: _Quantile) -> _Form:
+    """Where L(p) = a + b·p, in terms of x = 1 - p, which stays accurate however small it is."""
+    return quantile.constant + quantile.slope + quantile.mean * (a + b), -quantile.slope - quantile.mean * b
 
 
 class _AtPoint:

@@ -82,7 +82,7 @@ def _pointwise(delay: Delay) -> Curve:
     amounts = [amount for _, amount in delay.terms]
 
     def mixture(*branches: Branch) -> Branch:
-        return reduce(operator.add, map(operator.mul, branches, map(Branch.constant, amounts)))
+        return reduce(Branch.__add__, map(Branch.__mul__, branches, map(Branch.constant, amounts)))
 
     def product(*branches: Branch) -> Branch:
         return reduce(

@@ -64,7 +64,10 @@ def aligned_step(delays: Iterable[Delay], horizon: Fraction, cells: int) -> Frac
         finer = rational_gcd(common, spacing)
         if horizon / finer <= cells:
             common = finer
-    return common / (cells // (horizon / common))
+    # Only factors of 2 and 5, so that times on the grid are short decimals.
+    most = cells // (horizon / common)
+    fives = (5**power for power in range(most.bit_length()) if 5**power <= most)
+    return common / int(max(five << ((most // five).bit_length() - 1) for five in fives))
 
 
 def rational_gcd(first: Fraction, second: Fraction) -> Fraction:
@@ -165,7 +168,7 @@ def _piecewise_cdf(delay: Piecewise, step: Fraction, count: int) -> tuple[Floats
         mass = fraction(local(1))
         first, after = min(math.ceil(start / step), count), min(math.ceil(end / step), count)
         if first < after:
-            stride = float(min(step / (end - start), 1))
+            stride = float(min(step / (end - start), Fraction(1)))
             share = float((first * step - start) / (end - start)) + np.arange(after - first) * stride
             terms = np.array([float_below(fraction(term)) for term in local.coeffs()][::-1])
             value = np.polyval(terms, share)
@@ -203,5 +206,6 @@ def _convolved(parts: list[tuple[Steps, Fraction]], transform: DampedTransform) 
             if remaining % 2:
                 spectra *= factor
             factor, remaining = factor * factor, remaining // 2
-    below, above = transform.cdf_bounds(spectra, float(count) * transform.roundings, 1.0)
+    mass = min(math.prod(steps.upper[-1] ** float(amount) for steps, amount in parts) + UNDERFLOW, 1.0)
+    below, above = transform.cdf_bounds(spectra, float(count) * transform.roundings, mass)
     return Steps(below[0], above[1])

@@ -42,6 +42,11 @@ class Delay(ABC):
     def parts(self) -> tuple[Delay, ...]:
         return ()
 
+    @property
+    def written_size(self) -> int:
+        """The number of simple delays in the text, which names can make grow exponentially."""
+        return 1
+
 
 def _call(name: str, *arguments: Fraction) -> str:
     return f"{name}({', '.join(map(spell_number, arguments))})"
@@ -70,7 +75,7 @@ class Dirac(Delay):
         return _call("dirac", self.time)
 
 
-INSTANT = Dirac(Fraction(0))
+INSTANT: Delay = Dirac(Fraction(0))
 
 
 @dataclass(frozen=True)
@@ -223,8 +228,7 @@ class Compound(Delay):
 
     @cached_property
     def written_size(self) -> int:
-        """The number of simple delays in the text, which names can make grow exponentially."""
-        return sum(part.written_size if isinstance(part, Compound) else 1 for part in self.parts)
+        return sum(part.written_size for part in self.parts)
 
     def _repeated(self) -> Iterable[str]:
         return (str(part) for part, amount in self.terms for _ in range(int(amount)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 from functools import lru_cache
+from itertools import count
 
 from flint import arb, ctx, fmpq
 
@@ -28,6 +29,7 @@ from smplang.delays.reals import Real, ball, greatest, hull, least, rational
 
 _GRID_POINTS = 1 << 17
 _MOST_SERIES_SHAPE = 10**7
+_SMALL_SHAPE = 50
 
 
 def cdf_at(delay: Delay, time: Fraction, *, before: bool = False) -> Real:
@@ -89,24 +91,35 @@ def _from_hazard(hazard: arb, tail: bool) -> arb:
 
 
 def _gamma_share(shape: Fraction, scaled_time: Fraction, tail: bool) -> arb:
-    # Chernoff's bound on the side away from the mean, for shapes too large for the series.
+    """Computes the side away from the mean, where nothing cancels, and takes the other from it."""
+    is_late = scaled_time > shape
     ratio = ball(scaled_time / shape)
-    far_side = hull(fmpq(0), ((1 - ratio + ratio.log()) * ball(shape)).exp().min(arb(1)))
-    wanted = ctx.prec
-    bits = wanted + 16
-    while shape <= _MOST_SERIES_SHAPE and bits <= MOST_BITS:
-        with ctx.workprec(bits):
-            x = ball(scaled_time)
-            if scaled_time > shape + 10 * (int(shape).bit_length() + 1) ** 4 or (tail and shape < 1000):
-                upper = x.gamma_upper(ball(shape), regularized=1)
-                value = upper if tail else 1 - upper
-            else:
-                lower = x.gamma_lower(ball(shape), regularized=1)
-                value = 1 - lower if tail else lower
-        if value.rel_accuracy_bits() >= wanted - 8:
-            return value
-        bits *= 2
-    return far_side if tail == (scaled_time > shape) else 1 - far_side
+    far = hull(fmpq(0), ((1 - ratio + ratio.log()) * ball(shape)).exp().min(arb(1)))  # Chernoff's bound
+    wanted = bits = ctx.prec
+    is_enough = tail != is_late and far < arb(2) ** -wanted
+    while not is_enough and shape <= _MOST_SERIES_SHAPE and bits <= MOST_BITS:
+        with ctx.workprec(bits + 64):
+            value = _far_side_of_gamma(shape, scaled_time)
+        far, is_enough = (value, True) if value.rel_accuracy_bits() >= wanted else (far, False)
+        bits *= 4
+    return far if tail == is_late else 1 - far
+
+
+def _far_side_of_gamma(shape: Fraction, scaled_time: Fraction) -> arb:
+    a, x, is_late = ball(shape), ball(scaled_time), scaled_time > shape
+    if shape < _SMALL_SHAPE:
+        return x.gamma_upper(a, regularized=1) if is_late else x.gamma_lower(a, regularized=1)
+    # For large shapes the library loses many bits. These series have positive terms, and a geometric rest.
+    total, negligible = arb(0), arb(2) ** -ctx.prec
+    term = (a * x.log() - x - (a + 1).lgamma()).exp() * (a / x if is_late else 1)
+    for index in count(1):
+        ratio = (a - index) / x if is_late else x / (a + index)
+        total, term = total + term, term * ratio
+        if is_late and shape - index < 2:
+            return total + x.gamma_upper(a - index, regularized=1)
+        if index % 16 == 0 and term < total * negligible:
+            break
+    return total + hull(fmpq(0), term / (1 - ratio))
 
 
 def _combined(delay: Compound, time: Fraction, before: bool, tail: bool) -> Real:
@@ -118,8 +131,8 @@ def _combined(delay: Compound, time: Fraction, before: bool, tail: bool) -> Real
     # A race lasts if all its parts last, and a join is over if all are over.
     needs_all = isinstance(delay, Race) == tail
     total: Real = fmpq(int(needs_all))
-    for share, count in shares:
-        for _ in range(int(count)):
+    for share, copies in shares:
+        for _ in range(int(copies)):
             total = total * share if needs_all else total + (1 - total) * share
     return total
 
@@ -130,14 +143,14 @@ def _from_grid(delay: Sum, time: Fraction, before: bool, tail: bool) -> Real:
     cell = -(-time // step) - 1 if before else time // step
     low, high = arb(steps.lower[cell]), arb(steps.upper[cell])
     # The grid's error is absolute. Near the ends, bounds from the parts alone are sharper.
-    count = sum(amount for _, amount in delay.terms)
+    terms = sum(amount for _, amount in delay.terms)
     if tail:
-        lasting = sum(rational(n) * survival_at(p, time / count, before=before) for p, n in delay.terms)
+        lasting = sum(rational(n) * survival_at(p, time / terms, before=before) for p, n in delay.terms)
         longest = greatest(survival_at(part, time, before=before) for part in delay.parts)
         return hull((1 - high).max(ball(longest)).lower(), (1 - low).min(ball(lasting)).upper())
     quick, possible = arb(1), arb(1)
     for part, amount in delay.terms:
-        quick *= ball(cdf_at(part, time / count, before=before)) ** int(amount)
+        quick *= ball(cdf_at(part, time / terms, before=before)) ** int(amount)
         possible *= ball(cdf_at(part, time, before=before)) ** int(amount)
     return hull(low.max(quick).lower(), high.min(possible).upper())
 

@@ -24,6 +24,7 @@ ANY_PROBABILITY = Enclosure(Fraction(0), Fraction(1))
 _MOST_BITS = 1 << 16
 _FIRST_CELLS = 1 << 10
 _MOST_CELLS = 1 << 21
+_TINY = Fraction(1, 10**4)
 
 
 def probability_within(
@@ -83,13 +84,21 @@ def refined_on_grids(
             growth = min(1 << max(math.ceil(shortfall) - 1, 1).bit_length(), most_cells // cells)
             if (clock.monotonic() - started) * growth > budget.seconds_left:
                 return value
-            cells, damping = cells * growth, _damping_for(Fraction(value.upper))
+            if cells == _FIRST_CELLS and value.lower < _TINY:
+                damping = _best_damping(on_grid, budget)
+            cells *= growth
             budget.report(f"a grid of {cells:,} points")
     except OutOfTime:
         return value
 
 
-def _damping_for(probability: Fraction) -> float:
-    """Enough damping that wrap-around is negligible next to a probability this small."""
-    smallness = math.log(probability.denominator) - math.log(probability.numerator)
-    return min(DEFAULT_DAMPING + smallness, MOST_DAMPING)
+def _best_damping(on_grid: Callable[[int, float], Enclosure], budget: Budget) -> float:
+    """The noise of the FFT is absolute. For a tiny probability, more damping can move it out of the way."""
+    damping, width = DEFAULT_DAMPING, on_grid(_FIRST_CELLS - 1, DEFAULT_DAMPING).width
+    while damping * 1.5 <= MOST_DAMPING:
+        budget.check()
+        narrower = on_grid(_FIRST_CELLS - 1, damping * 1.5).width
+        if not narrower < width:
+            break
+        damping, width = damping * 1.5, narrower
+    return damping

@@ -9,12 +9,13 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import reduce
+from typing import TypeAlias
 
 from flint import arb, fmpq
 
 from smplang.enclosures import Enclosure
 
-Real = fmpq | arb
+Real: TypeAlias = fmpq | arb
 
 WORKING_BITS = 128
 

@@ -55,7 +55,8 @@ class DampedTransform:
 
     @cached_property
     def _error_growth(self) -> Floats:
-        return 2.01 * float(np.abs(self._accumulator).sum()) / self.length / self.decay
+        growth: Floats = 2.01 * float(np.abs(self._accumulator).sum()) / self.length / self.decay
+        return growth
 
     def cdf_bounds(self, spectra: Spectra, roundings: float, masses: Floats | float) -> tuple[Floats, Floats]:
         """Bounds on the CDFs with these spectra (along the last axis).

@@ -193,7 +193,7 @@ class _Assembly:
                 lambda action: action.input == name
             )
             ends = np.cumsum([move.rows or 1 for move in self.moves])
-            batches = np.unique(np.searchsorted(ends, np.flatnonzero(rows), side="right")).tolist()
+            batches: list[int] = np.unique(np.searchsorted(ends, np.flatnonzero(rows), side="right")).tolist()
             return max((self.moves[batch].node.span for batch in batches), key=lambda span: span.start)
 
         def first_at_each_place(choices: Indices) -> dict[int, tuple[Span, int]]:

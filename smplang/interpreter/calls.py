@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from itertools import zip_longest
 from typing import Protocol
 
@@ -124,7 +124,8 @@ def _combined(symbol: str, left: _Polynomial, right: _Polynomial) -> _Polynomial
             raise SmpError("division by zero", "the divisor is 0 here")
         return tuple(a / right[0] for a in left)
     if symbol == "^" and len(right) == 1 and right[0] in range(_HIGHEST_DEGREE + 1):
-        return reduce(lambda total, _: _combined("*", total, left), range(int(right[0])), (Fraction(1),))
+        one: _Polynomial = (Fraction(1),)
+        return reduce(partial(_combined, "*"), [left] * int(right[0]), one)
     message = f"a density must be a polynomial in t, of degree at most {_HIGHEST_DEGREE}"
     raise SmpError(message, "t can be added, multiplied and raised to a whole power")
 

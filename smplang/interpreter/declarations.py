@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
 from smplang.budgets import OutOfTime
@@ -97,7 +98,8 @@ def _scheduler(node: tree.Scheduler, scope: Scope) -> Scheduler:
     scheduled = process(node.model, scope)
     if scope.findings.is_provisional:
         raise Deferred
-    decisions, errors = {}, []
+    decisions: dict[str, dict[str, Fraction]] = {}
+    errors: list[Diagnostic] = []
     for decision in node.items:
         try:
             with placed(decision.state.span):

@@ -162,7 +162,7 @@ class Frame:
             truth = compare(*integers)
         else:
             truth = self.apply(compare, chain, left, right)
-        return truth.where(bool) if isinstance(truth, Column) else truth  # type: ignore[no-any-return]
+        return truth.where(bool) if isinstance(truth, Column) else truth
 
     def _junction(self, chain: tree.Chain) -> Mask | bool:
         """Later operands are evaluated only where the earlier ones leave the answer open."""

@@ -114,7 +114,7 @@ class _Reader:
         if marks is None:
             weight = number_from(0, prefix.subscript, self.scope, "a bound")
             return self._checked(logic.WeightBound(side, weight, operand), prefix.span)
-        names = [name and name.text for name in (marks.action, marks.input, marks.output)]
+        names = [name.text if name else None for name in (marks.action, marks.input, marks.output)]
         return self._checked(
             logic.StepBound(side, self._probability(prefix.subscript), operand, *names), prefix.span
         )

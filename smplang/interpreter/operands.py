@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from smplang.diagnostics import SmpError, did_you_mean, placed
+from smplang.diagnostics import Diagnostic, SmpError, did_you_mean, placed
 from smplang.interpreter.expansion import state_name
 from smplang.interpreter.expressions import Frame
 from smplang.interpreter.scopes import AlreadyReported, Binding, Deferred, Scope
@@ -24,6 +24,19 @@ def model(node: tree.ModelExpression, scope: Scope) -> Model:
 
 def process(node: tree.ModelExpression, scope: Scope) -> Process:
     return _process(node, Frame(scope))
+
+
+def processes(scope: Scope, *nodes: tree.ModelExpression) -> list[Process]:
+    """Evaluates all the operands, so that an error in one does not hide an error in the next."""
+    found, errors = [], list[Diagnostic]()
+    for node in nodes:
+        try:
+            found.append(process(node, scope))
+        except SmpError as error:
+            errors += error.diagnostics
+    if errors:
+        raise SmpError.of(errors)
+    return found
 
 
 def weighted(node: tree.ModelExpression, scope: Scope) -> WeightedSystem:

@@ -132,6 +132,13 @@ class Scope:
         """This scope's names, with the caller's time and findings: for building what was declared here."""
         return replace(caller, environment=self.environment, visible=self.visible, directory=self.directory)
 
+    def at_declaration_of(self, binding: Binding) -> Scope:
+        """What a declaration could see. Its warnings were given there, so they are not collected again."""
+        earlier = next(place for place, other in enumerate(self.environment) if other is binding)
+        return replace(
+            self, visible=earlier, directory=binding.directory, findings=replace(self.findings, warnings=[])
+        )
+
     def warn(self, span: Span, message: str, hint: str | None = None) -> None:
         self.findings.warnings.append(Diagnostic(message, hint, span, "warning"))
 

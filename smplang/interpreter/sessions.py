@@ -10,12 +10,14 @@ from pathlib import Path
 from smplang.diagnostics import Diagnostic, SmpError, Source, did_you_mean
 from smplang.files import plain_lines
 from smplang.interpreter.commands import Command
+from smplang.interpreter.formulas import formula
 from smplang.interpreter.operands import model
 from smplang.interpreter.options import Options
 from smplang.interpreter.programs import Program, check_script, read_source
 from smplang.interpreter.results import Result
 from smplang.interpreter.scopes import Environment, Scope
 from smplang.limits import Limits
+from smplang.logic.formulas import Formula
 from smplang.models.base import Model
 from smplang.spelling import ExactNumber, exact_number
 from smplang.syntax import tree
@@ -58,16 +60,30 @@ class Interpreter:
 
     def model(self, expression: str, directory: Path = Path()) -> Model:
         """The model that a process expression stands for."""
-        script = parse(Source("<expression>", f"process _ = {expression}"))
-        if script.errors:
-            raise SmpError.of(script.errors)
-        alias, environment = script.statements[0], self.environment
+        alias = _declaration("process", expression)
         assert isinstance(alias, tree.ModelAlias)
-        scope = Scope(
-            environment, len(environment), directory, self.options, self.options.budget(), False, str
-        )
         with deep_recursion():
-            return model(alias.model, scope)
+            return model(alias.model, self._scope(directory))
+
+    def formula(self, text: str) -> Formula:
+        declaration = _declaration("formula", text)
+        assert isinstance(declaration, tree.FormulaDeclaration)
+        with deep_recursion():
+            return formula(declaration.formula, self._scope(Path()))
+
+    def _scope(self, directory: Path) -> Scope:
+        environment, options = self.environment, self.options
+        return Scope(environment, len(environment), directory, options, options.budget(), False, str)
+
+
+def _declaration(keyword: str, text: str) -> tree.Statement:
+    """Reads an expression as the right-hand side of a declaration."""
+    script = parse(Source("<expression>", f"{keyword} _ = {text}"))
+    if script.errors:
+        raise SmpError.of(script.errors)
+    if len(script.statements) > 1:
+        raise SmpError("one expression is needed here", "use run for statements", script.statements[1].span)
+    return script.statements[0]
 
 
 def require_constants(names: Mapping[str, object], *environments: Environment) -> None:
@@ -114,6 +130,10 @@ class Session:
     def model(self, expression: str) -> Model:
         """The model that a process expression such as `Queue(10)` stands for, to pass to the analyses."""
         return self._interpreter.model(expression)
+
+    def formula(self, text: str) -> Formula:
+        """The formula that text such as `L_2 p` stands for, to pass to the analyses."""
+        return self._interpreter.formula(text)
 
     def _check(self, program: Program) -> None:
         if program.errors:

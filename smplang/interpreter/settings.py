@@ -13,7 +13,7 @@ from smplang.interpreter.programs import check_script
 from smplang.limits import Limits
 from smplang.syntax.parser import parse
 
-_LONGEST_TIMEOUT = 10**9
+_LONGEST_TIMEOUT = Fraction(10**9)
 
 
 def written_number(text: str, setting: str, limits: Limits | None = None) -> Fraction:

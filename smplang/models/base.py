@@ -44,6 +44,9 @@ class Model(ABC):
     def transitions_of(self, state: int) -> range:
         return range(self.offsets[state], self.offsets[state + 1])
 
+    def successors(self, state: int) -> list[int]:
+        return sorted(set(self.targets[self.offsets[state] : self.offsets[state + 1]].tolist()))
+
     def transitions_from(self, states: Indices) -> Indices:
         """The transitions of each of the states in turn."""
         return concatenated_ranges(self.offsets[states], self.offsets[states + 1] - self.offsets[states])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -57,6 +58,9 @@ class Column(Generic[T]):
 
     def __iter__(self) -> Iterator[T]:
         return map(self.table.__getitem__, self.codes.tolist())
+
+    def has_same_rows(self, other: Column[T]) -> bool:
+        return len(self) == len(other) and all(self.zip_with(other, operator.eq).table)
 
     def take(self, rows: Indices | Mask | slice) -> Column[T]:
         return Column(self.table, self.codes[rows])

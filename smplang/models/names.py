@@ -42,7 +42,7 @@ class ListedNames(StateNames):
         return len(self.names)
 
     def __getitem__(self, state: int | np.integer[Any]) -> str:
-        return self.names[state]
+        return self.names[int(state)]
 
 
 @dataclass(frozen=True, eq=False)

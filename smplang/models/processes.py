@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from smplang.delays import Delay
+from smplang.delays import INSTANT, Delay
 from smplang.diagnostics import SmpError
 from smplang.models.base import Model
 from smplang.models.columns import Column, Indices, exact_sums, offsets_of, row_order, run_offsets
@@ -151,6 +151,24 @@ class Process(Model):
         if factor <= 0:
             raise SmpError(f"a factor must be above 0, not {spell_number(factor)}", "2 means twice as fast")
         return replace(self, delays=self.delays.map(lambda delay: delay.accelerated(factor)))
+
+    def has_same_transitions(self, other: Process) -> bool:
+        """Whether the two have the same start and transitions, state by state."""
+        return (
+            self.start == other.start
+            and np.array_equal(self.offsets, other.offsets)
+            and np.array_equal(self.targets, other.targets)
+            and self.actions.has_same_rows(other.actions)
+            and self.probabilities.has_same_rows(other.probabilities)
+        )
+
+    def has_same_form(self, other: Process) -> bool:
+        """Whether the two differ in nothing but names and labels."""
+        return self.has_same_transitions(other) and self.delays.has_same_rows(other.delays)
+
+    def without_delays(self) -> Process:
+        """The same process with every state left at once."""
+        return replace(self, delays=Column.repeated(INSTANT, self.state_count))
 
     def _with_rows(self, states: Indices, transitions: Indices) -> Self:
         return replace(

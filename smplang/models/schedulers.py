@@ -48,7 +48,7 @@ def require_complete(process: Process, scheduler: Scheduler) -> None:
     """Refuses a scheduler that is silent on a reachable state with a choice."""
     if process.kind is Kind.GENERATIVE:
         raise SmpError("a generative process has no inputs to schedule", "use the process as it is")
-    for state in np.flatnonzero((np.diff(process.choices.state_offsets) > 1) & process.reachable):
+    for state in np.flatnonzero((np.diff(process.choices.state_offsets) > 1) & process.reachable).tolist():
         if process.names[state] not in scheduler:
             inputs, name = enabled_inputs(process, state), spell_state(process.names[state])
             message = f"the scheduler leaves the choice in {name} open, between {' and '.join(inputs[:4])}"
@@ -65,7 +65,7 @@ def under(process: Process, scheduler: Mapping[str, Mapping[str, ExactNumber]]) 
     require_complete(process, decisions)
     choices = process.choices
     is_settled = np.diff(choices.state_offsets) <= 1
-    weights = {}
+    weights: dict[int, Fraction] = {}
     for name, decision in decisions.items():
         is_settled[process.state(name)] = True
         weights |= {

@@ -39,7 +39,7 @@ def result_text(result: Result, style: Style, *, show_line: bool = True) -> str:
     aside = style(f"  ({', '.join(notes)})", "dim") if notes else ""
     lines = [f"{heading} {style(shortened(result.text, _LONGEST_STATEMENT))}{aside}"]
     if result.value is not None:
-        relation = "in" if str(result.value).startswith("[") else "="
+        relation = "=" if result.value.is_short else "in"
         lines.append(_MARGIN + style(f"{relation} {value_text(result.value)}", "bold"))
     lines += [_MARGIN + style(line) for text in result.explanation for line in text.split("\n")]
     if result.reason:

@@ -1,0 +1,167 @@
+"""The probability that a process starts by outputting a word, and completes it in time.
+
+Symbolic timings are tried first: they are exact, and fold powers. Where there are too many paths for that,
+the word is followed numerically on a clock.
+"""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+from flint import ctx
+
+from smplang.analysis.estimates import Estimate
+from smplang.analysis.words.clocks import Clock, GridClock, PoissonClock, clock_for
+from smplang.analysis.words.comparing import as_delay
+from smplang.analysis.words.frontiers import Bounds, Step, Stepper, moving_delays
+from smplang.analysis.words.schedulers import dictated_by_letters, with_word
+from smplang.analysis.words.timings import DelayTable, Timing, Walker
+from smplang.budgets import GRID_PRECISION, Budget, OutOfTime
+from smplang.delays.exact import exact_curve
+from smplang.delays.pointwise import needs_grid
+from smplang.delays.probability import ANY_PROBABILITY, probability_within, refined_on_grids
+from smplang.delays.reals import WORKING_BITS, enclosure
+from smplang.delays.spectra import DEFAULT_DAMPING, Floats
+from smplang.delays.transforms import TooIntricate
+from smplang.diagnostics import SmpError
+from smplang.enclosures import Enclosure
+from smplang.logic.words import Word
+from smplang.models.processes import Process
+
+_FEW_TERMS = 4
+_MOST_FRONTIER_BYTES = 200_000_000
+_MOST_CELL_STEPS = 300_000_000
+_LONGEST_WALK = 100_000
+_CAPPED = "refinement reached its cap on work or time"
+
+
+def word_probability(
+    process: Process,
+    word: Word,
+    within: Fraction | None = None,
+    optimum: Literal["min", "max"] | None = None,
+    budget: Budget | None = None,
+) -> Estimate:
+    """P(the output starts with `word`, completed by `within`). With a choice, `optimum` is needed."""
+    budget = budget or Budget()
+    if optimum is None and process.state_with_choice is not None:
+        raise SmpError(
+            "this process has a choice of inputs", "ask for the min or the max, or apply a scheduler"
+        )
+    if not word.length:
+        return Estimate(Enclosure.exactly(1), "exact arithmetic")
+    dictated = dictated_by_letters(process, word, optimum)
+    try:
+        if dictated is None:
+            from smplang.analysis.reachability import until_probability
+
+            product, complete = with_word(process, word, budget)
+            return until_probability(product, np.ones_like(complete), complete, within, optimum, budget)
+        value, method = _symbolic(dictated, word, within, budget) or _numerical(
+            dictated, word, within, budget
+        )
+    except OutOfTime:
+        value, method = ANY_PROBABILITY, "none finished"
+    return Estimate(value, method, None if budget.is_met(value, GRID_PRECISION) else _CAPPED)
+
+
+def _symbolic(
+    process: Process, word: Word, within: Fraction | None, budget: Budget
+) -> tuple[Enclosure, str] | None:
+    table = DelayTable()
+    try:
+        with ctx.workprec(WORKING_BITS + 2 * word.length.bit_length()):
+            timing = Walker(process, None if within is None else table, budget).timing(word)
+            whole = as_delay(timing, table)
+            if whole is None:
+                return (
+                    (_term_by_term(timing, table, within, budget), "closed form")
+                    if len(timing) <= _FEW_TERMS
+                    else None
+                )
+    except TooIntricate:
+        return None
+    if within is None or not whole.delay.earliest <= within < whole.delay.latest:
+        is_possible = within is None or within >= whole.delay.earliest
+        return Enclosure.exactly(whole.mass * is_possible), "exact arithmetic"
+    is_closed = exact_curve(whole.delay, within) is not None or not needs_grid(whole.delay)
+    if not is_closed and len(timing) > _FEW_TERMS:
+        return None
+    return probability_within(
+        whole.delay, within, budget, whole.mass
+    ), "closed form" if is_closed else "time grid"
+
+
+def _term_by_term(timing: Timing, table: DelayTable, within: Fraction | None, budget: Budget) -> Enclosure:
+    """For weights that have grown too long to keep exact."""
+    lower = upper = Fraction(0)
+    for counts, weight in timing.items():
+        share = enclosure(weight).intersection(ANY_PROBABILITY)
+        timely = probability_within(table.delay(counts), within or Fraction(0), budget.expecting(None))
+        lower += Fraction(share.lower * timely.lower)
+        upper += Fraction(share.upper * timely.upper)
+    return Enclosure(lower, min(upper, Fraction(1)))
+
+
+def _numerical(
+    process: Process, word: Word, within: Fraction | None, budget: Budget
+) -> tuple[Enclosure, str]:
+    if within is None:
+        process = process.without_delays()
+    horizon, delays = within or Fraction(0), moving_delays(process)
+
+    def on_clock(cells: int, damping: float) -> Enclosure:
+        clock = clock_for(delays, horizon, cells, damping)
+        lower, upper = _word_bounds(process, word, clock, budget)
+        return clock.enclosure(lower[0], upper[0], clock.last)
+
+    if isinstance(clock_for(delays, horizon, 1), PoissonClock):
+        return refined_on_grids(lambda _, damping: on_clock(1, damping), budget, 1 << 11), "uniformisation"
+    most = min(
+        _MOST_FRONTIER_BYTES // (32 * process.state_count),
+        _MOST_CELL_STEPS // (word.length * process.state_count),
+    )
+    return refined_on_grids(on_clock, budget, min(1 << max(most, 1).bit_length(), 1 << 21)), "time grid"
+
+
+def _word_bounds(process: Process, word: Word, clock: Clock, budget: Budget) -> Bounds:
+    """A word too long to follow is bounded from above by its prefix."""
+    steppers = {letter: Stepper(process, [letter], clock) for letter in word.alphabet}
+    only_child = np.zeros(1, dtype=np.int64)
+    frontier = next(iter(steppers.values())).start()
+    length = word.length
+    for position, letter in enumerate(word.letters(), start=1):
+        budget.check()
+        step = Step(steppers[letter], frontier)
+        frontier = step.frontier(only_child)
+        if position in (length, _LONGEST_WALK) or not np.abs(frontier.spectra[:, 1, 0]).sum() > 1e-280:
+            break
+    lower, upper = step.bounds(only_child)
+    return Bounds(lower * (position == length), upper)
+
+
+def word_curve(
+    process: Process,
+    word: Word,
+    horizon: Fraction,
+    optimum: Literal["min", "max"] | None,
+    points: int,
+    budget: Budget,
+) -> tuple[Floats, Floats, Floats]:
+    """About `points` times from 0 to the horizon, and bounds on the word's probability by each."""
+    if not word.length:
+        return np.linspace(0, float(horizon), points), np.ones(points), np.ones(points)
+    dictated = dictated_by_letters(process, word, optimum)
+    if dictated is None:
+        from smplang.analysis.reachability import until_curve
+
+        product, complete = with_word(process, word, budget)
+        return until_curve(product, np.ones_like(complete), complete, horizon, optimum, points, budget)
+    affordable = _MOST_FRONTIER_BYTES // (64 * dictated.state_count)
+    cells = max(points, min(32 * points, affordable))
+    clock = GridClock(moving_delays(dictated), horizon, cells, DEFAULT_DAMPING)
+    lower, upper = _word_bounds(dictated, word, clock, budget)
+    shown = np.unique(np.linspace(0, clock.transform.points - 1, points).round().astype(np.int64))
+    return shown.astype(np.float64) * float(clock.step), lower[0, shown], np.minimum(upper[0, shown], 1.0)

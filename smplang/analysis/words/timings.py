@@ -1,0 +1,189 @@
+"""When a word is complete, symbolically: a weight for each multiset of delays that a path can take.
+
+This is exact for every kind of delay, and a power of a word costs a few squarings.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from functools import cache
+
+from flint import arb, fmpq
+
+from smplang.budgets import Budget
+from smplang.delays import INSTANT, Delay
+from smplang.delays.constructors import counted_sequence
+from smplang.delays.kinds import Gamma, Sum
+from smplang.delays.reals import Real, rational
+from smplang.delays.rules import dominates_by_form
+from smplang.delays.transforms import TooIntricate
+from smplang.logic.words import Word
+from smplang.models.processes import Process
+
+Counts = tuple[tuple[int, int], ...]
+"""A multiset of delays: codes in a `DelayTable` with their counts, in order."""
+Timing = dict[Counts, Real]
+Arrivals = dict[int, Timing]
+"""For each state that a word can lead to, the timing of getting there."""
+
+MOST_TERMS = 2000
+_MOST_EXACT_BITS = 200_000
+_MOST_ARRIVALS = 20_000
+_MOST_SQUARED_STATES = 60
+_SHORT_POWER = 16
+
+
+class DelayTable:
+    """Numbers the stages of delays, so that `erlang(2, 1)` in one process cancels two `exp(1)` in another."""
+
+    def __init__(self) -> None:
+        self.stages: list[Delay] = []
+        self._codes: dict[Delay, int] = {}
+        self.is_faster = cache(lambda one, other: dominates_by_form(self.stages[one], self.stages[other]))
+
+    def counts(self, delay: Delay) -> Counts:
+        if isinstance(delay, Sum):
+            return total(times(self.counts(part), int(count)) for part, count in delay.terms)
+        count = 1
+        if isinstance(delay, Gamma) and delay.shape.denominator == 1:
+            delay, count = Gamma(Fraction(1), delay.rate), int(delay.shape)
+        if self._codes.setdefault(delay, len(self.stages)) == len(self.stages):
+            self.stages.append(delay)
+        return () if delay == INSTANT else ((self._codes[delay], count),)
+
+    def earliest(self, counts: Counts) -> Fraction:
+        return sum((self.stages[code].earliest * count for code, count in counts), Fraction(0))
+
+    def delay(self, counts: Counts) -> Delay:
+        return counted_sequence((self.stages[code], Fraction(count)) for code, count in counts)
+
+
+def total(multisets: Iterable[Counts]) -> Counts:
+    summed: dict[int, int] = {}
+    for counts in multisets:
+        for code, count in counts:
+            summed[code] = summed.get(code, 0) + count
+    return tuple(sorted(summed.items()))
+
+
+def times(counts: Counts, factor: int) -> Counts:
+    return tuple((code, count * factor) for code, count in counts) if factor else ()
+
+
+def without(counts: Counts, removed: Counts) -> Counts:
+    if not counts or not removed:
+        return counts
+    less = dict(removed)
+    return tuple((code, left) for code, count in counts if (left := count - less.get(code, 0)) > 0)
+
+
+def merged(timings: Iterable[Timing]) -> Timing:
+    summed: Timing = {}
+    for timing in timings:
+        for counts, weight in timing.items():
+            summed[counts] = summed[counts] + weight if counts in summed else weight
+    return summed
+
+
+def at_once(weight: Fraction | int = 1) -> Timing:
+    return {(): rational(weight)} if weight else {}
+
+
+class Walker:
+    """Follows words through a process, adding up the paths of all its inputs."""
+
+    def __init__(self, process: Process, table: DelayTable | None, budget: Budget) -> None:
+        """With no table, time is ignored."""
+        self.process, self.budget = process, budget
+        self._letters = [action.letter for action in process.actions.table]
+        self._weights = cache(lambda code: rational(process.probabilities.table[code]))
+        self._counts = cache(lambda code: table.counts(process.delays.table[code]) if table else ())
+        self._moves: dict[int, dict[str, list[tuple[int, fmpq]]]] = {}
+
+    def counts(self, state: int) -> Counts:
+        return self._counts(int(self.process.delays.codes[state]))
+
+    def moves(self, state: int) -> Mapping[str, list[tuple[int, fmpq]]]:
+        """The targets and probabilities for each letter."""
+        if state not in self._moves:
+            process, found = self.process, self._moves.setdefault(state, {})
+            rows = slice(process.offsets[state], process.offsets[state + 1])
+            columns = (process.actions.codes, process.targets, process.probabilities.codes)
+            for action, target, weight in zip(*(column[rows].tolist() for column in columns), strict=True):
+                found.setdefault(self._letters[action], []).append((target, self._weights(weight)))
+        return self._moves[state]
+
+    def start(self, state: int | None = None) -> Arrivals:
+        return {self.process.start if state is None else state: at_once()}
+
+    def timing(self, word: Word, state: int | None = None) -> Timing:
+        return merged(self.follow(self.start(state), word).values())
+
+    def step(self, arrivals: Arrivals, letter: str) -> Arrivals:
+        def onward(state: int) -> Iterable[tuple[int, Timing]]:
+            return (
+                (target, {self.counts(state): weight}) for target, weight in self.moves(state).get(letter, ())
+            )
+
+        return self._extended(arrivals, {state: onward(state) for state in arrivals})
+
+    def follow(self, arrivals: Arrivals, word: Word) -> Arrivals:
+        for base, power in word.factors:
+            lap = base if isinstance(base, Word) else Word(((base, 1),))
+            laps = self._lap_matrix(arrivals, lap) if power > _SHORT_POWER else None
+            if laps is not None:
+                arrivals = self._repeated(arrivals, laps, power)
+                continue
+            for _ in range(power):
+                arrivals = (
+                    self.follow(arrivals, base) if isinstance(base, Word) else self.step(arrivals, base)
+                )
+                if not arrivals:
+                    return {}
+        return arrivals
+
+    def _lap_matrix(self, arrivals: Arrivals, lap: Word) -> dict[int, Arrivals] | None:
+        """One lap from every state that laps can lead to, unless there are too many of them to square."""
+        matrix: dict[int, Arrivals] = {}
+        pending = list(arrivals)
+        while pending:
+            state = pending.pop()
+            if state not in matrix:
+                if len(matrix) == _MOST_SQUARED_STATES:
+                    return None
+                matrix[state] = self.follow(self.start(state), lap)
+                pending += matrix[state]
+        return matrix
+
+    def _repeated(self, arrivals: Arrivals, matrix: dict[int, Arrivals], power: int) -> Arrivals:
+        while True:
+            rows = {state: row.items() for state, row in matrix.items()}
+            if power % 2:
+                arrivals = self._extended(arrivals, rows)
+            power //= 2
+            if not power:
+                return arrivals
+            matrix = {state: self._extended(row, rows) for state, row in matrix.items()}
+
+    def _extended(self, arrivals: Arrivals, onward: Mapping[int, Iterable[tuple[int, Timing]]]) -> Arrivals:
+        self.budget.check()
+        reached: Arrivals = {}
+        work = 0
+        for state, before in arrivals.items():
+            for target, after in onward[state]:
+                work += len(before) * len(after)
+                if work > _MOST_ARRIVALS:
+                    raise TooIntricate
+                timing = reached.setdefault(target, {})
+                for first, weight in before.items():
+                    for second, factor in after.items():
+                        counts = total((first, second)) if first and second else first or second
+                        product = weight * factor
+                        timing[counts] = _modest(timing[counts] + product if counts in timing else product)
+        return reached
+
+
+def _modest(weight: Real) -> Real:
+    """A weight too long to keep exact becomes a ball."""
+    return arb(weight) if isinstance(weight, fmpq) and weight.height_bits() > _MOST_EXACT_BITS else weight

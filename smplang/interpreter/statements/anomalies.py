@@ -1,0 +1,121 @@
+"""`anomaly` and `monotonic`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from fractions import Fraction
+
+from smplang.analysis.faster import decide, monotonicity
+from smplang.analysis.faster.monotonicity import Compositions, Monotonicity
+from smplang.budgets import Budget
+from smplang.diagnostics import SmpError
+from smplang.enclosures import Enclosure
+from smplang.interpreter import operands
+from smplang.interpreter.compositions import composed_parts
+from smplang.interpreter.expressions import whole_number_from
+from smplang.interpreter.results import Outcome
+from smplang.interpreter.scopes import Scope
+from smplang.interpreter.statements import Analysis
+from smplang.interpreter.statements.faster import Sides, claim_of, outcome_of
+from smplang.spelling import shortest_decimal, spell_fraction, spell_number
+from smplang.syntax import tree
+from smplang.verdicts import Verdict
+
+
+def _parts(node: tree.Anomaly | tree.Monotonic, scope: Scope) -> tuple[Compositions, Sides]:
+    found = composed_parts(node, scope)
+    if found is None:
+        operands.processes(scope, node.left, node.right)
+        hint = "write them as in (U ||min W) (V ||min W)"
+        raise SmpError(
+            "this needs two compositions with the same operator",
+            hint,
+            node.left.span.through(node.right.span),
+        )
+    return found[0], Sides(found[1], found[2])
+
+
+def anomaly(node: tree.Anomaly, scope: Scope) -> Analysis:
+    parts, part_sides = _parts(node, scope)
+    if not parts.has_one_context:
+        raise SmpError(
+            "an anomaly needs the same context in both compositions",
+            "write (U ||op W) (V ||op W)",
+            node.right.span,
+        )
+    whole_claim = claim_of(node, scope)
+    part_claim = replace(whole_claim, fast=parts.fast, slow=parts.slow)
+
+    def analysis(budget: Budget) -> Outcome:
+        budget = budget.for_search()
+        part = outcome_of(decide(part_claim, budget.share(1 / 2)), part_claim, part_sides, scope)
+        lines = _half("the part", part)
+        if part.verdict is Verdict.FAILS:
+            return replace(part, explanation=[*lines, "so there is no faster part to make the whole slower"])
+        whole = outcome_of(
+            decide(whole_claim, budget, parts), whole_claim, Sides(node.left, node.right), scope
+        )
+        assert part.verdict is not None and whole.verdict is not None
+        verdict = part.verdict & ~whole.verdict
+        return replace(
+            whole,
+            verdict=verdict,
+            method=" and ".join(dict.fromkeys(half.method or "" for half in (part, whole))),
+            reason=(part.reason or whole.reason) if verdict is Verdict.UNKNOWN else None,
+            explanation=[*lines, *_half("the whole", whole)],
+        )
+
+    return analysis
+
+
+def _half(subject: str, half: Outcome) -> list[str]:
+    state = {Verdict.HOLDS: "is faster", Verdict.FAILS: "is not faster"}.get(
+        half.verdict or Verdict.UNKNOWN, "is undecided"
+    )
+    return [f"{subject} {state}, by {half.method}:", *(f"  {line}" for line in half.explanation)]
+
+
+def monotonic(node: tree.Monotonic, scope: Scope) -> Analysis:
+    parts, sides = _parts(node, scope)
+    depth = None if node.depth is None else whole_number_from(1, node.depth, scope, "a depth")
+
+    def analysis(budget: Budget) -> Outcome:
+        found = monotonicity.monotonic(parts, node.strong, depth, budget)
+        method = "pairs of states"
+        if found.verdict is Verdict.HOLDS:
+            meaning = f"if {sides.fast.span.text} is faster than {sides.slow.span.text}, so is the whole"
+            if depth is not None:
+                meaning = f"the conditions hold as far as state {depth} of every path"
+            return Outcome(verdict=found.verdict, method=method, explanation=[meaning])
+        if found.verdict is Verdict.UNKNOWN:
+            return Outcome(verdict=found.verdict, method=method, reason=found.explanation)
+        evidence = {"condition": found.condition, "states": list(found.states)}
+        evidence |= {} if found.time is None else {"time": spell_fraction(found.time)}
+        return Outcome(
+            verdict=found.verdict,
+            method=method,
+            evidence=evidence,
+            replay=_delay_replay(found, scope, budget),
+            explanation=[f"the condition on {found.condition} is broken: {found.explanation}"],
+        )
+
+    return analysis
+
+
+def _delay_replay(found: Monotonicity, scope: Scope, budget: Budget) -> str | None:
+    """Shows the two delays out of order. The composition itself may never reach that pair of states."""
+    from smplang.delays.probability import probability_within
+
+    if found.time is None:
+        return None
+    time = found.time
+    precise = replace(budget, precision=Fraction(1, 10**30))
+    behind, ahead = (probability_within(delay, time, precise) for delay in found.delays)
+    gap = Enclosure(behind.upper, ahead.lower)
+    if not gap.lower < gap.upper:
+        return None
+    third = Fraction(gap.width) / 3
+    between = spell_number(shortest_decimal(Fraction(gap.lower) + third, Fraction(gap.upper) - third))
+    name, bound = scope.fresh_name("Delays"), f"l_{between} {spell_number(time)}"
+    declaration = f"process {name} {{ state behind ~ {found.delays[0]}; state ahead ~ {found.delays[1]} }}"
+    return f"{declaration}\ncheck {name}.behind |= !{bound}\ncheck {name}.ahead |= {bound}"

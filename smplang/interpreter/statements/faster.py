@@ -1,0 +1,176 @@
+"""`faster` and `equally_fast`, and the wording of what they find."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from smplang.analysis.faster import decide, decide_both_ways
+from smplang.analysis.faster.findings import Claim, Finding, Witness
+from smplang.budgets import Budget
+from smplang.enclosures import Enclosure
+from smplang.formats.smp import model_lines
+from smplang.interpreter import operands
+from smplang.interpreter.compositions import composed_parts
+from smplang.interpreter.expressions import number_from
+from smplang.interpreter.results import Outcome
+from smplang.interpreter.scopes import Scope
+from smplang.interpreter.statements import Analysis
+from smplang.models.schedulers import scheduler_text
+from smplang.spelling import shortest_decimal, spell_fraction, spell_number
+from smplang.syntax import tree
+from smplang.verdicts import Verdict
+
+_MOST_WITNESSES_SHOWN = 4
+_MOST_DIGITS = 40
+_NEARLY_NOTHING = Fraction(1, 10**6)
+
+
+class Sides(NamedTuple):
+    """The two operands of a claim as they were written."""
+
+    fast: tree.ModelExpression
+    slow: tree.ModelExpression
+
+
+def faster(node: tree.Faster, scope: Scope) -> Analysis:
+    claim = claim_of(node, scope)
+    parts = composed_parts(node, scope) if node.keyword == "faster" else None
+
+    def analysis(budget: Budget) -> Outcome:
+        if node.keyword == "faster":
+            return outcome_of(
+                decide(claim, budget, parts and parts[0]), claim, Sides(node.left, node.right), scope
+            )
+        found = decide_both_ways(claim, budget)
+        if found.verdict is Verdict.HOLDS:
+            meaning = f"neither lags behind the other{_allowance(claim)} on any word{_horizon(claim)}"
+            return Outcome(verdict=found.verdict, method=found.method, explanation=[meaning])
+        if found.is_reversed:
+            return outcome_of(
+                found, replace(claim, fast=claim.slow, slow=claim.fast), Sides(node.right, node.left), scope
+            )
+        return outcome_of(found, claim, Sides(node.left, node.right), scope)
+
+    return analysis
+
+
+def claim_of(node: tree.Faster | tree.Anomaly, scope: Scope) -> Claim:
+    fast, slow = operands.processes(scope, node.left, node.right)
+    if node.bound is None:
+        return Claim(fast, slow, history=node.history)
+    within = number_from(0, node.bound.within, scope, "a time bound")
+    eps = Fraction(0) if node.bound.eps is None else number_from(0, node.bound.eps, scope, "eps")
+    return Claim(fast, slow, within, eps, node.history)
+
+
+def _allowance(claim: Claim) -> str:
+    return f" by more than {spell_number(claim.eps)}" if claim.eps else ""
+
+
+def _horizon(claim: Claim) -> str:
+    return ", at any time" if claim.within is None else f", up to time {spell_number(claim.within)}"
+
+
+def outcome_of(found: Finding, claim: Claim, sides: Sides, scope: Scope) -> Outcome:
+    fast, slow = (side.span.text for side in sides)
+    if found.verdict is Verdict.HOLDS:
+        reply = f"whatever the scheduler of {slow}, some scheduler of " if claim.has_choice else ""
+        meaning = f"{reply}{fast} never lags behind {'it' if reply else slow}{_allowance(claim)}"
+        return Outcome(
+            verdict=found.verdict,
+            method=found.method,
+            explanation=[f"{meaning} on any word{_horizon(claim)}"],
+        )
+    if found.verdict is Verdict.UNKNOWN:
+        return Outcome(verdict=found.verdict, method=found.method, reason=found.reason)
+
+    first = found.witnesses[0]
+    evidence: dict[str, Any] = {"word": str(first.word), "time": spell_fraction(first.time), "lagging": fast}
+    if len(found.witnesses) > 1:
+        evidence["witnesses"] = [
+            {"word": str(w.word), "time": spell_fraction(w.time)} for w in found.witnesses
+        ]
+    fast_operand, slow_operand = (operands.spell_operand(side, scope) for side in sides)
+    declarations: list[str] = []
+    if found.scheduler is not None:
+        declarations, slow_operand = _scheduler_declarations(found, slow_operand, scope)
+        evidence["scheduler"] = "\n".join(declarations)
+    best = "" if claim.fast.state_with_choice is None else "max "
+    queries = [
+        line for w in found.witnesses for line in _queries(w, claim.eps, best + fast_operand, slow_operand)
+    ]
+    explanation = _describe(found, claim, fast, slow) + declarations
+    replay = "\n".join([*declarations, *queries]) or None
+    return Outcome(
+        verdict=found.verdict, method=found.method, evidence=evidence, replay=replay, explanation=explanation
+    )
+
+
+def _scheduler_declarations(found: Finding, operand: str, scope: Scope) -> tuple[list[str], str]:
+    assert found.scheduler is not None
+    declarations = []
+    if found.unfolded is not None:
+        operand = scope.fresh_name("Histories")
+        declarations.append("\n".join(model_lines(found.unfolded, operand)))
+    name = scope.fresh_name("Witness")
+    return [*declarations, scheduler_text(name, operand, found.scheduler)], f"({operand} under {name})"
+
+
+def _queries(witness: Witness, eps: Fraction, fast: str, slow: str) -> list[str]:
+    """Short bounds on the two probabilities, far enough apart to refute and loose enough to be quick to confirm."""
+    event = f"{witness.word} within {spell_number(witness.time)}"
+    if witness.slow is None:
+        return []
+    least = Fraction(witness.slow.lower)
+    if witness.fast is None:
+        return [
+            f"prob {slow} {event} >= {spell_number(shortest_decimal(least * 99 / 100, least * 999 / 1000))}"
+        ]
+    most = Fraction(witness.fast.upper)
+    room = (least - most - eps) / 3
+    below = _claimed(witness.fast, "<=", most + room / 2, most + room)
+    above = _claimed(witness.slow, ">=", least - room, least - room / 2)
+    return [f"prob {fast} {event} {below}", f"prob {slow} {event} {above}"]
+
+
+def _claimed(value: Enclosure, relation: str, low: Fraction, high: Fraction) -> str:
+    if value.is_short:
+        return f"== {value}"
+    if 0 < 1 - high < 1 - low < _NEARLY_NOTHING:
+        return f"{relation} 1 - {spell_number(shortest_decimal(1 - high, 1 - low))}"
+    return f"{relation} {spell_number(shortest_decimal(low, high))}"
+
+
+def _describe(found: Finding, claim: Claim, fast: str, slow: str) -> list[str]:
+    steered = f"{slow}{'' if found.scheduler is None else ' under the scheduler below'}"
+    first = found.witnesses[0]
+    if first.slow is None:
+        return [
+            f"{fast} lags on the word {first.word} at time {spell_number(first.time)}, by too little to write down"
+        ]
+    if first.fast is not None:
+        best = "" if claim.fast.state_with_choice is None else "at best "
+        figures = _figures(first.slow, first.fast, claim.eps)
+        return [
+            f"{fast} lags on the word {first.word} at time {spell_number(first.time)}:",
+            f"{steered} has completed it with probability {figures[0]}, and {fast} {best}with {figures[1]}",
+        ]
+    listed = [
+        f"  {witness.word} by time {spell_number(witness.time)}, with probability {Enclosure.exactly(witness.slow.lower).approximately(3)}"
+        for witness in found.witnesses[:_MOST_WITNESSES_SHOWN]
+        if witness.slow
+    ]
+    more = len(found.witnesses) - len(listed)
+    heading = f"every scheduler of {fast} lags{_allowance(claim)} on one of these, which {steered} completes:"
+    return [heading, *listed, *[f"  and {more} more"] * bool(more)]
+
+
+def _figures(slow: Enclosure, fast: Enclosure, eps: Fraction) -> list[str]:
+    """Each with as few digits as still show the lag."""
+    if 0 < 1 - fast.lower < _NEARLY_NOTHING and not (slow.is_short and fast.is_short):
+        more, less = (Enclosure(1 - value.upper, 1 - value.lower) for value in (fast, slow))
+        return [f"1 minus {figure}" for figure in reversed(_figures(more, less, eps))]
+    ratio = min(Fraction(slow.upper) / Fraction(slow.lower - fast.upper - eps), Fraction(10**_MOST_DIGITS))
+    return [value.approximately(len(str(int(ratio))) + 2) for value in (slow, fast)]
