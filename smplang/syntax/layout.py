@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 from smplang.diagnostics import Diagnostic, Source, Span
 from smplang.files import plain_lines
+from smplang.syntax import recovery
 from smplang.syntax.characters import STRING, marks_as_letters, plain_text
-from smplang.syntax.forms import STATEMENT_FORMS
+from smplang.syntax.habits import PRISM_HINT
 
 DEEPEST_NESTING = 2500
 DEEPEST_BLOCKS = 100
@@ -22,7 +23,9 @@ _BRACE_NEXT = re.compile(r"\s*\{")
 _LINE_END = re.compile(r"[ \t]*(\n|\Z)")
 _OPENS_BLOCK = re.compile(r"(for|if|else|wts|process|scheduler|proof)\b")
 _CONDITION = re.compile(r"(if|else)\b(?!\s*(->|→))")
-_STATEMENT = re.compile(rf"(not\s+)?({'|'.join(STATEMENT_FORMS)})\s+(?!->|→|:|\[)")
+_PRISM_BLOCK = re.compile(r"(module|rewards)(?= +[\w\"]| *\n)")
+_BLANKS = re.compile(r"\s*")
+_BRACE_OR_NEWLINE = re.compile(r"[{}\n]")
 _TRAILING_SYMBOL = re.compile(r"([-+*/%^&|,=~<∧∨→↔⊨≤≥≠±∥]|->|\.\.|(\|\||∥)_?\s*[a-z]+)\Z")
 _TRAILING_WORD = re.compile(r"[\w)\]\"'>]\s+(and|or|until|under)\Z")
 _TRAILING_GREATER = re.compile(r"^[^<]*\s>\Z|>[^<]*\s>\Z")
@@ -40,6 +43,8 @@ class Line:
     body_end: int = 0
     is_broken: bool = False
     """An error in it has been reported."""
+    rest: Line | None = None
+    """A line of its own that this one took for its continuation."""
 
 
 @dataclass
@@ -75,6 +80,11 @@ def prepared(text: str) -> str:
     return marks_as_letters("".join(characters))
 
 
+def too_deep(span: Span, limit: int, what: str) -> Diagnostic:
+    message = f"this exceeds the limit on nesting: {what} may be {limit:,} deep"
+    return Diagnostic(message, "give an inner part a name of its own", span)
+
+
 class _Scanner:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -92,10 +102,9 @@ class _Scanner:
             else:
                 return
 
-    def _report(self, position: int, message: str, hint: str) -> None:
-        self.layout.errors.append(
-            Diagnostic(message, hint, Span.of(self.layout.source, position, position + 1))
-        )
+    def _report(self, position: int, message: str, hint: str, length: int = 1) -> None:
+        span = Span.of(self.layout.source, position, position + length)
+        self.layout.errors.append(Diagnostic(message, hint, span))
 
     def _close_block(self, position: int) -> int:
         if self.open_blocks:
@@ -110,7 +119,7 @@ class _Scanner:
         resume = len(self.text)
         for block in blocks:
             body = block.body or []
-            stray = next((n for n, line in enumerate(body) if _STATEMENT.match(self.text, line.start)), None)
+            stray = next((n for n, line in enumerate(body) if self._is_statement(line)), None)
             if stray is not None and body[stray].start < resume:
                 resume, block.body = body[stray].start, body[:stray]
         for block in blocks:
@@ -118,10 +127,27 @@ class _Scanner:
         self.layout.is_unfinished = True
         self.layout.errors[:] = [e for e in self.layout.errors if e.span and e.span.start < resume]
         blocks[0].is_broken = True
-        brace = next(block.end for block in reversed(blocks) if block.start < resume)
+        brace = self._likely_unclosed(next(block for block in reversed(blocks) if block.start < resume))
         line = self.layout.source.position(brace)[0]
         self._report(brace, f"the brace opened on line {line} is never closed", "end the block with }")
         return resume
+
+    def _is_statement(self, line: Line) -> bool:
+        return recovery.STATEMENT_START.match(self.text, line.start) is not None
+
+    def _likely_unclosed(self, block: Line) -> int:
+        """An item that is closed further left than it starts has taken an outer block's brace."""
+        while inner := next(filter(self._is_closed_further_left, block.body or ()), None):
+            block = inner
+        return block.end if block.body is not None else self.text.rfind("{", block.start, block.end)
+
+    def _is_closed_further_left(self, line: Line) -> bool:
+        last = (line.body_end or line.end) - 1
+        return (
+            self.text[last : last + 1] == "}"
+            and not (line.is_broken and line.body is None)
+            and recovery.indent_at(self.text, last) < recovery.indent_at(self.text, line.start)
+        )
 
     def _line(self, start: int) -> int:
         """Reads one line, and returns where to go on."""
@@ -129,15 +155,30 @@ class _Scanner:
         siblings = self.open_blocks[-1].body if self.open_blocks else self.layout.lines
         assert siblings is not None
         siblings.append(line)
+        if not self.open_blocks and (foreign := _PRISM_BLOCK.match(self.text, start)):
+            self._report(start, f"`{foreign[0]}` belongs to PRISM's language", PRISM_HINT, len(foreign[0]))
+            line.is_broken, line.end = True, recovery.end_of_prism_block(self.text, start)
+            return line.end
         line.end = self._end_of_line(line)
         if line.end - start > DEEPEST_NESTING:
             self._check_prefixes(line)
+        if line.body is None and not self.open_blocks and recovery.ITEM_START.match(self.text, start):
+            # Its block has lost its heading, or ends too early. The first item makes that point.
+            return recovery.end_of_indented(self.text, 0, line.end)
         if line.body is None:
-            return line.end
+            return self._skip_braceless_block(line) if _OPENS_BLOCK.match(self.text, start) else line.end
         self.open_blocks.append(line)
         if len(self.open_blocks) == DEEPEST_BLOCKS + 1:
             self._too_deep(self.open_blocks[0], line.end, DEEPEST_BLOCKS, "blocks")
         return line.end + 1
+
+    def _skip_braceless_block(self, line: Line) -> int:
+        heading = self.text[line.start : line.end].rstrip()
+        if line.is_broken or not recovery.BRACELESS_HEADING.match(heading):
+            return line.end
+        self._report(line.start + len(heading) - 1, "a { is missing here", "a block stands between { and }")
+        line.is_broken = True
+        return recovery.end_of_indented(self.text, recovery.indent_at(self.text, line.start), line.end)
 
     def _end_of_line(self, line: Line) -> int:
         brackets: list[int] = []
@@ -159,7 +200,7 @@ class _Scanner:
                 if symbol == _CLOSER_OF[self.text[brackets[-1]]]:
                     brackets.pop()
                 elif symbol in ")]};":
-                    return self._unclosed(line, brackets[-1])
+                    return self._unclosed(line, brackets)
             elif symbol in ")]":
                 return self._give_up(
                     line, here, f"this {symbol} closes nothing", "remove it, or open a bracket"
@@ -167,15 +208,17 @@ class _Scanner:
             elif symbol in ";}" or (symbol == "\n" and not self._continues(line, here)):
                 return here
             elif symbol == "\n":
-                position = _end_of(re.compile(r"\s*"), self.text, position)
+                position = _end_of(_BLANKS, self.text, position)
         self.layout.is_unfinished |= bool(brackets) or self._ends_in_operator(line, len(self.text))
-        return self._unclosed(line, brackets[-1]) if brackets else len(self.text)
+        return self._unclosed(line, brackets) if brackets else len(self.text)
 
     def _is_block_brace(self, line: Line, position: int) -> bool:
         if position and self.text[position - 1] in "_^" and not _OPENS_BLOCK.match(self.text, line.start):
             return False
-        if not self.open_blocks or _OPENS_BLOCK.match(self.text, line.start):
+        if _OPENS_BLOCK.match(self.text, line.start):
             return True
+        if not self.open_blocks:
+            return not self.text.startswith("R{", line.start)  # not PRISM's R{"name"}
         is_labelled = self.text.startswith(("state", "label"), line.start)
         return not is_labelled and _LINE_END.match(self.text, position + 1) is not None
 
@@ -203,11 +246,15 @@ class _Scanner:
 
     def _too_deep(self, line: Line, position: int, limit: int, what: str) -> None:
         if not line.is_broken:
-            message = f"this exceeds the limit on nesting: {what} may be {limit:,} deep"
-            self._report(position, message, "give an inner part a name of its own")
+            self.layout.errors.append(
+                too_deep(Span.of(self.layout.source, position, position + 1), limit, what)
+            )
         line.is_broken = True
 
-    def _unclosed(self, line: Line, bracket: int) -> int:
+    def _unclosed(self, line: Line, brackets: list[int]) -> int:
+        """Blames the first line that leaves a bracket open; later ones may belong to other statements."""
+        line_end = self.text.find("\n", brackets[0])
+        bracket = max(place for place in brackets if place < line_end or line_end < 0)
         opener = self.text[bracket]
         return self._give_up(
             line, bracket, f"this {opener} is never closed", f"close it with {_CLOSER_OF[opener]}"
@@ -219,11 +266,13 @@ class _Scanner:
             self._report(position, message, hint)
         line.is_broken = True
         depth = self.text.count("{", line.start, position) - self.text.count("}", line.start, position)
-        for found in re.compile(r"[{}\n]").finditer(self.text, position):
+        for found in _BRACE_OR_NEWLINE.finditer(self.text, position):
             if found[0] == "{" and _LINE_END.match(self.text, found.end()):
                 line.body = []
             elif found[0] != "\n" and (depth := depth + (1 if found[0] == "{" else -1)) >= 0:
                 continue
+            elif found[0] == "\n":
+                return recovery.end_of_continuation(self.text, line.start, found.start())
             return found.start()
         return len(self.text)
 

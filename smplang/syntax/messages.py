@@ -10,9 +10,11 @@ from typing import Any
 from smplang.diagnostics import Anchor, Diagnostic, Span, did_you_mean
 from smplang.syntax.forms import ITEM_FORMS, STATEMENT_FORMS
 from smplang.syntax.grammar import keywords
+from smplang.syntax.habits import hint_at, hint_for_start
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[0-9.]+|\w+\'*|[-+<>=|&]+|\S')
 _FIRST_WORD = re.compile(r"(?:not\s+)*(\w+)")
+_ARROW = re.compile(r"->|→|^\w+ *(=>|- )")
 
 # Terminals that show what kind of thing could have come next, in the order we prefer to name them.
 _KINDS = {
@@ -20,15 +22,6 @@ _KINDS = {
     "accelerate": "a model",
     "∞": "a number or a delay",
     "⟨": "an event",
-}
-_HABITS = {
-    "=>": "implication is written ->",
-    "<=>": "equivalence is written <->",
-    "&&": "conjunction is written &",
-    "||": "disjunction is written |; a composition names its kind, as in (U ||min W)",
-    "=": "a comparison is written ==",
-    "eps": "eps needs a time bound before it, as in `within 5 eps 0.01`",
-    "under": "as an operand this stands in parentheses, as in (P under S)",
 }
 
 
@@ -52,8 +45,11 @@ def syntax_error(
     token = found[0] if found else ""
     span = Span(anchor, position, len(token))
 
-    if first and keyword not in forms and not re.search("->|→", text if form else "") and forms:
-        return _unknown_keyword(keyword, Span(anchor, first.start(1), len(keyword)), forms)
+    is_transition = form is not None and _ARROW.search(text) is not None
+    if first and forms and keyword not in forms and not is_transition:
+        return _unknown_keyword(keyword, text, Span(anchor, first.start(1), len(keyword)), forms)
+    if first and forms is STATEMENT_FORMS and 0 < first.start(1) == position:
+        return Diagnostic(f"`not` cannot stand before `{keyword}`", "it turns an assertion round", span)
     if re.fullmatch(r"\d,\d", text[max(position - 1, 0) : position + 2]):
         return Diagnostic("decimals take a point, not a comma", "write 0.5, not 0,5", span)
     if len(token) == 1 and not token.isascii() and not token.isalnum() and token not in "¬∧∨→↔⊨⊤⊥◇□≤≥±∞⟨⟩∥":
@@ -63,6 +59,8 @@ def syntax_error(
         )
 
     terminals = {str(getattr(rule, "to_match", "")) for rule in expected}
+    if keyword in forms and not is_transition:
+        terminals -= {"->", "→"}  # the keyword could also be the name of a state
     wanted = _describe(terminals) if position or form else "a statement"
     shown = f"`{token[:40]}`" if token.isprintable() else repr(token[:40])
     if token:
@@ -71,9 +69,11 @@ def syntax_error(
         message = f"expected {wanted or 'more'}, but the line ends here"
     usage = forms.get(keyword, form)
     hint = (
-        _habit(text, position, token)
+        (hint_at(text, position) if position else hint_for_start(text) or hint_at(text, position))
         or (
-            token.isalpha() and token not in terminals and did_you_mean(token, sorted(terminals & keywords()))
+            len(token) > 1
+            and token.isalpha()
+            and did_you_mean(token, sorted(terminals & keywords() - {token}))
         )
         or (
             f"the form is: {usage}"
@@ -84,34 +84,25 @@ def syntax_error(
     return Diagnostic(message, hint, span)
 
 
-def _unknown_keyword(word: str, span: Span, forms: Mapping[str, str]) -> Diagnostic:
+def _unknown_keyword(word: str, text: str, span: Span, forms: Mapping[str, str]) -> Diagnostic:
+    habit = hint_for_start(text)
     if forms is ITEM_FORMS:
         if word in STATEMENT_FORMS and word != "states":
-            return Diagnostic(
-                f"`{word}` cannot stand inside a model", "close the block with } before it", span
-            )
+            hint = "move it out of the block, or close the block with } before it"
+            return Diagnostic(f"`{word}` cannot stand inside a model", hint, span)
         hint = (
-            did_you_mean(word, forms)
+            habit
+            or did_you_mean(word, forms)
             or "a transition is written s -> t; other items start with state or label"
         )
-        return Diagnostic(f"`{word}` does not start a state or a transition", hint, span)
-    if word in ITEM_FORMS:
-        return Diagnostic(f"`{word}` can stand only inside a model", "put it in a process or wts block", span)
-    suggestion = did_you_mean(word, forms)
+        return Diagnostic(f"`{word[:40]}` does not start a state or a transition", hint, span)
+    if word in ITEM_FORMS or (_ARROW.search(text) and text[len(word) :].lstrip().startswith(("-", "→", "["))):
+        what = f"`{word}`" if word in ITEM_FORMS else "a transition"
+        hint = habit or "put it in a process or wts block"
+        return Diagnostic(f"{what} can stand only inside a model", hint, span)
+    suggestion = None if habit or len(word) < 3 else did_you_mean(word, forms)
     message = f"unknown statement `{word[:40]}`" + (f"; {suggestion}" if suggestion else "")
-    return Diagnostic(message, f"statements start with one of: {', '.join(forms)}", span)
-
-
-def _habit(text: str, position: int, token: str) -> str | None:
-    """A hint for something that is right in another language, or nearly right in this one."""
-    before = text[:position]
-    if token in _HABITS and not before.startswith(("const", "delay", "formula", "process", "wts")):
-        return _HABITS[token]
-    if token == "(" and re.search(r"\w\s+\Z", before):
-        return "there is no space between a name and the ( of its arguments"
-    if named := re.search(r"\b([LMlm])_([^\W\d]\w*)\s*\Z", before):
-        return f"a subscript that is not a number stands in braces, as in {named[1]}_{{{named[2]}}}"
-    return None
+    return Diagnostic(message, habit or f"statements start with one of: {', '.join(forms)}", span)
 
 
 def _describe(terminals: set[str]) -> str | None:
@@ -120,10 +111,12 @@ def _describe(terminals: set[str]) -> str | None:
         return None
     if "⟨" in terminals and "reach" in terminals:
         return "an event, such as <a> or reach done"
+    if "until" in terminals:
+        return "`until`, or an event that starts with `reach` or <"
     for terminal, kind in _KINDS.items():
         if terminal in terminals:
             return kind
-    described = {_describe_terminal(terminal) for terminal in terminals} - {""}
+    described = {_describe_terminal(terminal) for terminal in terminals} - {"", "`.`", "`^`", "`[`"}
     if "a name" in described:
         described -= {"text in quotes", "`(`"}
     return " or ".join(sorted(described)) if 0 < len(described) <= 4 else None

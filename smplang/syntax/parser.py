@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import re
 import sys
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+import unicodedata
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -17,13 +19,19 @@ from smplang.syntax.building import Builder
 from smplang.syntax.characters import shape_of
 from smplang.syntax.forms import DECISION_FORM, ITEM_FORMS, STATEMENT_FORMS, STEP_FORM, TRANSITION_FORM
 from smplang.syntax.grammar import metamodel
-from smplang.syntax.layout import DEEPEST_NESTING, MOST_ERRORS, Layout, Line, layout_of
+from smplang.syntax.layout import DEEPEST_NESTING, MOST_ERRORS, Layout, Line, layout_of, too_deep
 from smplang.syntax.messages import syntax_error
 
 _FRAMES_PER_BRACKET = 60
 _LONGEST_CACHED_SHAPE = 400
-_DECLARED_NAME = re.compile(r"(const|delay|formula|wts|process|scheduler)\s+([^\W\d]\w*'*)")
-_MISSPELT_DECLARATION = re.compile(r"(\w+)\s+([^\W\d]\w*'*)\s*(?:\([^)]*\))?\s*(?:=|\Z)")
+# A declaration, or what looks like one with its keyword misspelt or left out.
+_DECLARED_NAME = re.compile(
+    rf"""(?: (?P<keyword>const\s+(?:int|double|bool|float)|const|delay|formula|wts|process|scheduler)\s+
+           | (?!(?:not|{"|".join([*STATEMENT_FORMS, *ITEM_FORMS])})\b)(?P<misspelt>\w+\s+)? )
+    (?P<name>[^\W\d]\w*+'*)
+    (?(keyword) | \s*+(?:\([^)]*\)\s*+)?(?(misspelt)(?:=|\Z)|=(?!\s*\?)))""",
+    re.VERBOSE,
+)
 _ELSE = re.compile(r"else\b(?!\s*(->|→|\[))\s*")
 
 
@@ -47,6 +55,10 @@ class _Failure(NamedTuple):
     expected: list[Any]
 
 
+_TOO_DEEP = _Failure(0, [])
+_LineKey = tuple[_Context, str]
+
+
 @dataclass(frozen=True)
 class Script:
     """The statements that could be read, and an error for each line that could not."""
@@ -62,7 +74,7 @@ def parse(source: Source) -> Script:
 
 @contextmanager
 def deep_recursion() -> Iterator[None]:
-    """Room to recurse through the deepest nesting allowed. Python frames live on the heap, so this is safe."""
+    """Room for the deepest nesting allowed. Python frames live on the heap, so this is safe."""
     usual = sys.getrecursionlimit()
     sys.setrecursionlimit(max(usual, DEEPEST_NESTING * _FRAMES_PER_BRACKET))
     try:
@@ -71,56 +83,99 @@ def deep_recursion() -> Iterator[None]:
         sys.setrecursionlimit(usual)
 
 
-class Parser:
-    """Parses successive versions of one file. Unchanged lines keep their nodes, which move to their new place.
+@dataclass
+class _Reading:
+    """A statement, and the nodes of its lines, which hold the anchors."""
 
-    So the spans of an earlier `Script` from the same parser are no longer to be trusted.
+    start: int
+    statement: tree.Statement | None = None
+    heads: list[tuple[_LineKey, tree.Node]] = field(default_factory=list)
+
+    def move(self, source: Source, start: int) -> None:
+        for _, node in self.heads:
+            node.span.anchor.source = source
+            node.span.anchor.offset += start - self.start
+        self.start = start
+
+
+class Parser:
+    """Parses successive versions of one file. Unchanged statements and lines keep their nodes.
+
+    Those move, so the spans of an earlier `Script` from the same parser are no longer to be trusted.
     """
 
     def __init__(self) -> None:
-        self._kept: dict[tuple[_Context, str], list[tree.Node]] = {}
-        self._spare: dict[tuple[_Context, str], list[tree.Node]] = {}
+        self._readings: dict[str | None, deque[_Reading]] = {}
+        """By the statement's text; those with errors are under None."""
 
     def parse(self, source: Source) -> Script:
         layout = layout_of(source)
-        self._spare, self._kept = self._kept, defaultdict(list)
+        earlier, self._readings = self._readings, defaultdict(deque)
+        texts = [layout.text[line.start : line.body_end or line.end] for line in layout.lines]
+        unchanged = [
+            earlier[text].popleft() if earlier.get(text) and not line.is_broken else None
+            for line, text in zip(layout.lines, texts, strict=True)
+        ]
+        reader = _Reader(layout, (reading for left in earlier.values() for reading in left))
+        statements = []
         with deep_recursion():
-            statements = [found for line in layout.lines if (found := self._statement(layout, line))]
-        self._spare = {}
+            for line, text, known in zip(layout.lines, texts, unchanged, strict=True):
+                if known:
+                    known.move(source, line.start)
+                for reading in [known] if known else reader.readings(line):
+                    is_whole = reading.statement and not isinstance(reading.statement, tree.Unreadable)
+                    self._readings[text if is_whole and line.rest is None else None].append(reading)
+                    statements += [reading.statement] if reading.statement else []
         errors = sorted(layout.errors, key=lambda error: error.span.start if error.span else 0)
         return Script(source, tuple(statements), tuple(errors))
 
-    def _statement(self, layout: Layout, line: Line) -> tree.Statement | None:
-        errors_before = len(layout.errors)
-        node = self._node(layout, line, _SCRIPT)
-        if isinstance(node, tree.Statement) and len(layout.errors) == errors_before and _is_whole(line):
-            return node
-        text = layout.text_of(line)
-        declared = _DECLARED_NAME.match(text) or _MISSPELT_DECLARATION.match(text)
-        if declared is None or (declared.re is _MISSPELT_DECLARATION and declared[1] in STATEMENT_FORMS):
-            return None
-        name = Span.of(layout.source, line.start + declared.start(2), line.start + declared.end(2))
-        whole = Span.of(layout.source, line.start, line.body_end or line.end)
-        return tree.Unreadable(whole, tree.Name(name, declared[2]))
 
-    def _node(self, layout: Layout, line: Line, context: _Context) -> tree.Node | None:
-        node = None if line.is_broken else self._head(layout, line, context)
-        if line.body is None or (line.is_broken and layout.text[line.body_end - 1 : line.body_end] == "}"):
-            return node
-        words = layout.text_of(line).split()[:2]
-        inner = _PROOF if "proof" in words else _SCHEDULER if words[:1] == ["scheduler"] else _MODEL
-        if (
-            node is None
-            and context is _SCRIPT
-            and inner is _MODEL
-            and words[:1] not in (["wts"], ["process"])
-        ):
+class _Reader:
+    """Reads new and changed statements. It takes what lines it can from the readings that they replace."""
+
+    def __init__(self, layout: Layout, replaced: Iterable[_Reading]) -> None:
+        self._layout = layout
+        self._heads: list[tuple[_LineKey, tree.Node]] = []
+        self._spare: dict[_LineKey, list[tree.Node]] = defaultdict(list)
+        for reading in replaced:
+            for key, node in reading.heads:
+                self._spare[key].append(node)
+
+    def readings(self, line: Line) -> Iterator[_Reading]:
+        self._heads = []
+        errors_before = len(self._layout.errors)
+        node = self._node(line, _SCRIPT)
+        if isinstance(node, tree.Statement) and len(self._layout.errors) == errors_before and _is_whole(line):
+            yield _Reading(line.start, node, self._heads)
+        else:
+            yield _Reading(line.start, self._unreadable(line), self._heads)
+        if line.rest:
+            yield from self.readings(line.rest)
+
+    def _unreadable(self, line: Line) -> tree.Unreadable | None:
+        declared = _DECLARED_NAME.match(self._layout.text, line.start, line.end)
+        if declared is None:
             return None
-        items = self._items(layout, line.body, inner)
+        source = self._layout.source
+        name = tree.Name(
+            Span.of(source, *declared.span("name")), unicodedata.normalize("NFC", declared["name"])
+        )
+        return tree.Unreadable(Span.of(source, line.start, line.body_end or line.end), name)
+
+    def _node(self, line: Line, context: _Context) -> tree.Node | None:
+        node = None if line.is_broken else self._head(line, context)
+        text = self._layout.text
+        if line.body is None or (line.is_broken and text[line.body_end - 1 : line.body_end] == "}"):
+            return node
+        inner = _context_inside(text[line.start : line.end]) if context is _SCRIPT else _MODEL
+        if inner is None:
+            return None
+        items = self._items(line.body, inner)
         return node and _with_items(node, items, line.body_end)
 
-    def _items(self, layout: Layout, lines: list[Line], context: _Context) -> tuple[tree.Node, ...]:
+    def _items(self, lines: list[Line], context: _Context) -> tuple[tree.Node, ...]:
         """Read from the last line up, so that an `else` is ready when its `if` is reached."""
+        layout = self._layout
         items: list[tree.Node] = []
         otherwise: tuple[tuple[tree.Node, ...], Line] | None = None
         for line in reversed(lines):
@@ -128,9 +183,11 @@ class Parser:
                 _ELSE.match(layout.text, line.start) if context is _MODEL and line.body is not None else None
             )
             if leading and leading.end() >= line.end and otherwise is None:
-                otherwise = self._items(layout, line.body or [], context), line
+                otherwise = self._items(line.body or [], context), line
                 continue
-            node = self._node(layout, replace(line, start=leading.end()) if leading else line, context)
+            node = self._node(replace(line, start=leading.end()) if leading else line, context)
+            if line.rest:
+                node = self._node(line.rest, context)
             if otherwise and isinstance(node, tree.Branch):
                 node = replace(node, otherwise=otherwise[0])
             elif otherwise and node:
@@ -142,8 +199,9 @@ class Parser:
             _report_stray_else(layout, otherwise[1])
         return tuple(reversed(items))
 
-    def _head(self, layout: Layout, line: Line, context: _Context) -> tree.Node | None:
+    def _head(self, line: Line, context: _Context) -> tree.Node | None:
         """The node for the line alone, with an empty block if it heads one."""
+        layout = self._layout
         text = layout.text_of(line)
         key = (context, text if line.body is None else text + "{}")
         if self._spare.get(key):
@@ -153,34 +211,75 @@ class Parser:
             line.is_broken = True
             return None
         else:
-            anchor = Anchor(layout.source, line.start)
-            shape = shape_of(key[1])
-            parsed = (_parse_known_shape if len(shape) <= _LONGEST_CACHED_SHAPE else _parse_shape)(
-                context, shape
-            )
-            if isinstance(parsed, _Failure):
-                shown = text if line.body is None else text + "{"
-                layout.errors.append(syntax_error(shown, *parsed, anchor, context.forms, context.form))
-                return None
-            node = Builder(text, anchor, len(context.opening)).build(parsed)
-        self._kept[key].append(node)
+            with _collector_paused():
+                parsed = _parse_line(*key)
+                if isinstance(parsed, _Failure):
+                    self._report(line, context, parsed)
+                    return None
+                node = Builder(text, Anchor(layout.source, line.start), len(context.opening)).build(parsed)
+        self._heads.append((key, node))
         return node
+
+    def _report(self, line: Line, context: _Context, failure: _Failure) -> None:
+        layout = self._layout
+        if self._cut_off_rest(line, context, line.start + failure.position):
+            alone = _parse_line(context, layout.text_of(line))
+            failure = alone if isinstance(alone, _Failure) else failure
+        text = layout.text_of(line) + ("" if line.body is None else "{")
+        anchor = Anchor(layout.source, line.start)
+        if failure is _TOO_DEEP:
+            layout.errors.append(too_deep(Span(anchor, 0, len(text)), DEEPEST_NESTING, "operators"))
+        else:
+            layout.errors.append(syntax_error(text, *failure, anchor, context.forms, context.form))
+
+    def _cut_off_rest(self, line: Line, context: _Context, failed_at: int) -> bool:
+        """A half-written line that ends in an operator has swallowed the next, if that can be read alone."""
+        text = self._layout.text
+        newline = text.rfind("\n", line.start, min(failed_at, line.end))
+        newline = text.find("\n", line.start, line.end) if newline < 0 else newline
+        rest = text[newline : line.end].lstrip().replace("\n", " ") if newline >= 0 else ""
+        if not rest or isinstance(_parse_line(context, rest if line.body is None else rest + "{}"), _Failure):
+            return False
+        line.rest = replace(line, start=line.end - len(rest))
+        line.end, line.body, line.body_end = newline, None, 0
+        return True
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A parse frees little until it ends, and collecting meanwhile triples the time for a long line."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _context_inside(heading: str) -> _Context | None:
+    """None for a block of no known kind, whose lines would only draw more errors."""
+    keyword = next((word for word in re.findall(r"\w+", heading) if word != "not"), "")
+    return {"wts": _MODEL, "process": _MODEL, "scheduler": _SCHEDULER, "proof": _PROOF}.get(keyword)
+
+
+def _parse_line(context: _Context, text: str) -> Any:
+    shape = shape_of(text)
+    return (_parse_known_shape if len(shape) <= _LONGEST_CACHED_SHAPE else _parse_shape)(context, shape)
 
 
 def _parse_shape(context: _Context, shape: str) -> Any:
     from textx import TextXSyntaxError
 
     try:
-        statement = (
-            metamodel()
-            .model_from_str(f"{context.opening}{shape}}}" if context.opening else shape)
-            .statements[0]
-        )
+        script = metamodel().model_from_str(f"{context.opening}{shape}}}" if context.opening else shape)
     except TextXSyntaxError as error:
         return _Failure(max(error.col - 1 - len(context.opening), 0), error.expected_rules or [])
     except RecursionError:
-        return _Failure(0, [])
-    return statement.items[0] if context.opening else statement
+        return _TOO_DEEP
+    # Kept with each shape, the parser's own tree would double the time spent collecting garbage.
+    script._tx_parser.parse_tree = None
+    return script.statements[0].items[0] if context.opening else script.statements[0]
 
 
 _parse_known_shape = lru_cache(maxsize=4096)(_parse_shape)

@@ -1,0 +1,130 @@
+"""Hints for what is right in PRISM or another language, or nearly right in this one.
+
+Each pattern is tried on the text around a syntax error, in which `‸` marks the place. The first that fits
+gives the hint, which may repeat the pattern's groups.
+"""
+
+from __future__ import annotations
+
+import re
+
+_REACH = 100
+_NAME = r"[^\W\d]\w*'*"
+_ASKS = r"^(?:not +)*(?:check|states|formula|sat|valid|prob|mean|steady|plot|\d+ *:)"
+
+PRISM_HINT = 'read a PRISM model with process M = load("model.sm"), or declare its states in a process block'
+
+_AT_A_LINE_START = (
+    (r"^P(?:min|max)? *= *\?", "ask for a probability with prob MODEL reach GOAL within TIME"),
+    (r"^S *= *\?", "ask for a long-run share with steady MODEL FORMULA"),
+    (r"^R(?:\{.*\})?(?:min|max)? *= *\?", "ask for an expected time with mean MODEL reach GOAL"),
+    (r"^P *[<>≤≥]", "a formula is asked of a model, as in check MODEL |= P>=0.5 [reach done]"),
+    (r"^(?:ctmc|dtmc|mdp|ma|pta|global|(?:end)?(?:module|rewards))$|^global ", PRISM_HINT),
+    (
+        r'^label +"[^"]*" *=',
+        "labels stand on states, as in state s {done}; a formula is named with `formula`",
+    ),
+    (r"^\[\w*\].*->", "a transition names its states and then its action, as in s -> t : a! 0.5"),
+    (r"^(?:%|--|\(\*)", "a comment starts with // or #"),
+    (
+        r"^(?:[-+*/&|,=<>∧∨→↔⊨∥]|(?:and|or|until|within|eps|with|under|to|by) )",
+        "a statement goes on in the next line only after an operator or a comma, or inside ( )",
+    ),
+    (rf"^(?:let +|var +)?({_NAME}) *= *(?:load|quotient)\(", r"write process \1 = ..."),
+    (rf"^(?:let +|var +)?({_NAME}) *:?=(?!=)", r"a declaration starts with its kind, as in const \1 = ..."),
+    (rf"^({_NAME}) *~", r"write state \1 ~ ..."),
+    (r"^load\b", 'give the model a name, as in process M = load("m.drn")'),
+    (r"^assert\b", "leave out `assert`; a query with an expectation, such as == 2, is an assertion"),
+    (r"^\S+ +(faster|simulates|bisimilar) ", r"the keyword comes first, as in \1 U V"),
+    (r"^\S+ *(?:\|=|⊨)", "write check MODEL |= FORMULA"),
+    (r"^end$", "a block ends with }"),
+    (r"^elif\b", "write else if"),
+)
+
+_IN_A_LINE = (
+    (rf"^const +(?:int|double|bool|float) +‸({_NAME})", r"constants have no type: write const \1 = ..."),
+    (rf"^const +({_NAME}) *‸$", r"give it a default value, which --const \1=VALUE replaces"),
+    (r"^(?:const|delay|formula) +\S+ *(?:‸:=|=‸=|‸~)", "a declaration is written with one ="),
+    (r"^(?:const|delay|formula|wts|process|state) +\w+‸[-.]\w", "a name holds only letters, digits and _"),
+    (r"^(?:const|delay|formula|wts|process|state) +‸\d|^‸\d+ *->", "a name starts with a letter, as in s0"),
+    (r"^(?:wts|process) [^(]*\([^)]*‸[=\w]", "parameters are bare names, as in process Queue(n, rate)"),
+    (r"^(?:check|states) [^|]*‸(?:=|\|-|\| =|:)", "`satisfies` is written |="),
+    (
+        r"\b[PSR](?:min|max)? *‸= *\?",
+        "for the value, write prob MODEL reach GOAL; in a formula, P>=0.5 [...]",
+    ),
+    (rf"{_ASKS}.*\b(?:F *‸|‸\[ *F\b)", "PRISM's F<=5 done is written reach done within 5"),
+    (rf"{_ASKS}.*\bG *‸", "there is no G: its probability is 1 minus that of reach !FORMULA"),
+    (rf"{_ASKS}.*\bX *‸", "for the next step, write L_0.5^a FORMULA"),
+    (rf"{_ASKS}.*‸U\b *[^ ]", "PRISM's a U<=5 b is written a until b within 5"),
+    (r"^(?:not +)*prob .*‸\[", "the event of prob stands without [ ]"),
+    (r"<\w+ *‸[,\w!?]", "a word has each action in brackets of its own, with no ! or ?, as in <a><b>"),
+    (r"&‸&", "conjunction is written &"),
+    (r"‸/\\|‸\\/", "conjunction is written &, and disjunction |"),
+    (r"^(?:if|else) .*\|‸\|", "disjunction is written |"),
+    (rf"{_ASKS}.*‸\|\|(?! *_?(?:min|max|product|race|join)\b)", "disjunction is written |"),
+    (r"(?:\|\||∥) *‸|^process .*‸\|", "write ||min, ||max, ||product, ||race or ||join"),
+    (r"‸(?:\|\||∥)", "as an operand, a composition stands in parentheses, as in (U ||min W)"),
+    (r"‸under\b|\bunder +‸", "as an operand this stands in parentheses, as in (P under S)"),
+    (r"‸<=>", "equivalence is written <->"),
+    (rf"{_ASKS}.*‸=>", "implication is written ->"),
+    (rf"{_ASKS}.*‸~", "negation is written !"),
+    (r"\*‸\*", "a power is written ^"),
+    (r"\+‸/-", "a tolerance is written +-"),
+    (r"\d‸_\d", "write the digits together, or as in 1e6"),
+    (r"\d *% *‸", "% is the remainder; write a share as 0.5 or 1/2"),
+    (r"\d *‸(?:[mun]?s|sec|h|min|seconds|minutes|hours)\b(?!\()", "times have no unit: use one throughout"),
+    (r"(?<![\w.])([\d.]+)‸([^\W\d]\w*)", r"a product is written \1 * \2"),
+    (r"(?:import|to|load *\() *‸[^ \"]", 'a path stands in double quotes, as in "model.smp"'),
+    (r"‸'", 'text stands in double quotes, as in "queue full"'),
+    (r"‸\\ *$", "a statement goes on in the next line after an operator or a comma, or inside ( )"),
+    (r"‸eps\b", "eps needs a time bound before it, as in `within 5 eps 0.01`"),
+    (r"‸[εϵ]", "write eps"),
+    (r"‸within\b", "`within` follows the event or the two models, before any expectation; mean takes none"),
+    (rf"\b([LMlm])_({_NAME}) *‸", r"a subscript that is not a number stands in braces, as in \1_{\2}"),
+    (r"\b([LMlm])_‸", r"a subscript that is not a plain number stands in braces, as in \1_{r + 1}"),
+    (r"\b([LMlm])(?:[\d₀-₉]+ *‸|\d*‸\.\d| +‸\d)", r"a bound follows an underscore, as in \1_2"),
+    (
+        r"^(?:check|states|formula) .*\w *‸(?:=|!=|[<>])",
+        "a formula speaks of labels; give the states a label",
+    ),
+    (r"^for (?:\w+ *)?‸", "the form is: for NAME in FIRST..LAST { ITEMS }"),
+    (r"^(?:if|else|not|prob|mean|steady|size|dist|speedup) .*‸=(?!=)", "a comparison is written =="),
+    (r"^(?:if|else) .*[<>≤≥] *\w+ *‸[<>≤≥]", "join two comparisons with and"),
+    (r"^state .*\} *‸~", "the delay comes before the labels"),
+    (r"^state [^~{]*‸,", "each state is declared on its own: state s; state t"),
+    (r"^state [^~{]*‸[:=]? *(\w+\()", r"a delay follows ~, as in state s ~ \1...)"),
+    (r"^state [^~{]*\w‸\(|\]‸\[", "indices stand in one pair of square brackets, as in q[i, j]"),
+    (r"^(?:state|label) .*\{[^}]*‸\w", "labels are separated by commas"),
+    (r"-> *‸[\d.]+ *:", "write one transition for each target, as in s -> t : 0.5"),
+    (r"->[^:]*‸(?:,|->)", "write one transition for each pair of states"),
+    (r"->[^:]*‸[\w\"]", "a colon follows the target, as in s -> t : a! 0.5"),
+    (r"->.*: *‸[!?]", "the mark follows the action, as in a! or a?"),
+    (r"->.*[!?] *‸,", "no comma stands between the action and the probability"),
+    (r"->.*: *[\d./]+ +‸\w+[!?]", "the action comes before the probability, as in a! 0.5"),
+    (r"->.*! *\w+‸\?", "the input comes before the output, as in a? b!"),
+    (r"->.*: *\w+ +‸[\d.]", "an action ends in ? or !, as in s -> t : a! 0.5"),
+    (r"^[^ ]+ *‸(?:=>|-+>|-\w+->|- )", "a transition is written s -> t : a!"),
+    (r"^(?:not +)*(faster|simulates|bisimilar|dist)\b.*‸,", r"only a space stands between models: \1 U V"),
+    (r"\w +‸\(", "there is no space between a name and the ( of its arguments"),
+)
+
+
+def hint_for_start(text: str) -> str | None:
+    """For a line that starts like nothing in the language."""
+    return _first_fit(_AT_A_LINE_START, text[:_REACH].strip())
+
+
+def hint_at(text: str, position: int) -> str | None:
+    """For a line that could be read up to `position`."""
+    before = text[:position]
+    if len(before) > 2 * _REACH:
+        before = f"{before[:_REACH]} {before[-_REACH:]}"
+    return _first_fit(_IN_A_LINE, f"{before}‸{text[position : position + _REACH].rstrip()}")
+
+
+def _first_fit(habits: tuple[tuple[str, str], ...], text: str) -> str | None:
+    for pattern, hint in habits:
+        if found := re.search(pattern, text):
+            return found.expand(hint)
+    return None
