@@ -59,50 +59,69 @@ def check_script(
     script: Script, directory: Path, options: Options, earlier: Environment | None = None
 ) -> Program:
     """Runs no analysis and writes no file. Declarations may replace `earlier` ones, which stay untouched."""
-    checker = _Checker(options, Program(Environment(tuple(earlier or ()))))
-    with deep_recursion():
-        checker.read(script, directory, (directory / Path(script.source.name).name,))
-    program = checker.program
-    by_place = {(str(d), d.span and d.span.start): d for d in reversed(program.diagnostics)}
-    files = list(dict.fromkeys(d.span.source.name for d in program.diagnostics if d.span))
-    program.diagnostics = sorted(
-        by_place.values(), key=lambda d: (files.index(d.span.source.name), d.span.start) if d.span else (0, 0)
-    )
-    return program
+    return Checker(options, earlier).check(script, directory)
 
 
-class _Checker:
-    def __init__(self, options: Options, program: Program) -> None:
-        self.options, self.program = options, program
+class Checker:
+    """Checks one script. The editor overrides the public steps, to bound their work and to reuse it."""
+
+    def __init__(self, options: Options, earlier: Environment | None = None) -> None:
+        self.options, self.program = options, Program(Environment(tuple(earlier or ())))
         self.declared: dict[str, Span] = {}
         self.imported: set[str] = set()
         self.texts: list[str] = []
         self.fresh_counts: dict[str, int] = {}
         self.error_count = 0
 
-    def read(self, script: Script, directory: Path, importers: tuple[Path, ...]) -> None:
+    def check(self, script: Script, directory: Path) -> Program:
+        with deep_recursion():
+            self._read(script, directory, (directory / Path(script.source.name).name,))
+        program = self.program
+        by_place = {(str(d), d.span and d.span.start): d for d in reversed(program.diagnostics)}
+        files = list(dict.fromkeys(d.span.source.name for d in program.diagnostics if d.span))
+        program.diagnostics = sorted(
+            by_place.values(),
+            key=lambda d: (files.index(d.span.source.name), d.span.start) if d.span else (0, 0),
+        )
+        return program
+
+    def _read(self, script: Script, directory: Path, importers: tuple[Path, ...]) -> None:
         self.program.diagnostics += script.errors
         self.error_count += len(script.errors)
         self.texts.append(script.source.text)
         for statement in script.statements:
             if self.error_count >= MOST_ERRORS:
                 return
-            if isinstance(statement, tree.Import):
-                with self._checking(statement, directory) as scope:
-                    self._import(statement, scope, importers)
-            elif isinstance(statement, tree.Declaration):
-                self._declare(statement, directory)
-            elif isinstance(statement, tree.Command) and len(importers) == 1:
-                with self._checking(statement, directory) as scope:
-                    command = Command(statement, scope)
-                    self.program.commands.append(command)
-                    command.prepare()
+            self.statement(statement, directory, importers)
+
+    def statement(self, statement: tree.Statement, directory: Path, importers: tuple[Path, ...]) -> None:
+        """`importers` leads from the script being checked to the file that holds the statement."""
+        if isinstance(statement, tree.Import):
+            with self._checking(statement, directory) as scope:
+                self._import(statement, scope, importers)
+        elif isinstance(statement, tree.Declaration):
+            self._declare(statement, directory)
+        elif isinstance(statement, tree.Command) and len(importers) == 1:
+            self.command(statement, directory)
+
+    def command(self, statement: tree.Command, directory: Path) -> None:
+        with self._checking(statement, directory) as scope:
+            command = Command(statement, scope)
+            self.program.commands.append(command)
+            command.prepare()
+
+    def imported_script(self, path: Path, name: str) -> Script:
+        return parse(read_source(path, self.options.limits, name))
+
+    def new_scope(self, directory: Path) -> Scope:
+        environment, options = self.program.environment, self.options
+        return Scope(
+            environment, len(environment), directory, options, options.budget(), True, self._fresh_name
+        )
 
     @contextmanager
     def _checking(self, statement: tree.Statement, directory: Path) -> Iterator[Scope]:
-        environment = self.program.environment
-        budget = self.options.budget()
-        scope = Scope(environment, len(environment), directory, self.options, budget, True, self._fresh_name)
+        scope = self.new_scope(directory)
         try:
             with placed(statement.span):
                 try:
@@ -141,10 +160,8 @@ class _Checker:
         if identity not in self.imported:
             self.imported.add(identity)
             with placed(statement.path.span):
-                source = read_source(
-                    scope.path_to_read(statement.path), self.options.limits, os.path.normpath(path)
-                )
-            self.read(parse(source), path.parent, (*importers, path))
+                script = self.imported_script(scope.path_to_read(statement.path), os.path.normpath(path))
+            self._read(script, path.parent, (*importers, path))
 
     def _declare(self, node: tree.Declaration, directory: Path) -> None:
         name = node.name.text
@@ -160,11 +177,11 @@ class _Checker:
             return
         self.declared[name] = node.name.span
         if self.program.environment.get(name) is None:
-            self.program.environment.add(self._binding(node, directory))
+            self.program.environment.add(self.binding(node, directory))
         else:
             self._replace(node, directory)
 
-    def _binding(self, node: tree.Declaration, directory: Path) -> Binding:
+    def binding(self, node: tree.Declaration, directory: Path) -> Binding:
         binding = Binding("broken", node, None, directory)
         with self._checking(node, directory) as scope:
             try:
@@ -183,7 +200,7 @@ class _Checker:
         circular = [part for part in node.walk() if _refers_to(part, node, affected)]
         self.program.environment = Environment(tuple(b for b in old if b.name not in affected))
         diagnostics_before = len(self.program.diagnostics)
-        self.program.environment.add(self._binding(node, directory))
+        self.program.environment.add(self.binding(node, directory))
         if circular and any(b.kind == "broken" for b in self.program.environment if b.name == name):
             self._explain_circle(name, circular, diagnostics_before)
         updated = []
@@ -206,7 +223,7 @@ class _Checker:
         """Returns the binding's name if it could be built again."""
         diagnostics, error_count = self.program.diagnostics, self.error_count
         self.program.diagnostics = []
-        rebuilt = self._binding(binding.node, binding.directory)
+        rebuilt = self.binding(binding.node, binding.directory)
         errors, self.program.diagnostics, self.error_count = self.program.errors, diagnostics, error_count
         if rebuilt.kind == "broken":
             why = errors[0].message if errors else f"{cause} has an error"

@@ -1,0 +1,165 @@
+"""Checks a script as it is typed: with restraint, from unsaved buffers, and reusing what has not changed."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from smplang.diagnostics import Diagnostic, Source, Span
+from smplang.interpreter.options import Options
+from smplang.interpreter.programs import Checker, read_source
+from smplang.interpreter.scopes import Binding, Environment, Scope
+from smplang.limits import Limits
+from smplang.lsp.memory import Finding, Memory
+from smplang.lsp.restraint import TypingLimits, TypingScope
+from smplang.syntax import tree
+from smplang.syntax.parser import Parser, Script
+
+_FIRST_SECONDS = 2.0
+_LEAST_SECONDS = 0.05
+
+Buffers = Mapping[str, str]
+"""The text of each open file, by its real path."""
+
+
+class Superseded(Exception):
+    """The text has changed again, so nobody wants this check any more."""
+
+
+@dataclass(frozen=True)
+class Checked:
+    """Its spans hold until the document is next checked."""
+
+    script: Script
+    directory: Path
+    environment: Environment
+    diagnostics: list[tuple[Span, Diagnostic]]
+    """Each with its place in this script. For one in another file, that is the statement which led there."""
+
+
+def imported_source(path: Path, name: str, buffers: Buffers) -> Source:
+    text = buffers.get(os.path.realpath(path))
+    return read_source(path, Limits(), name) if text is None else Source(name, text)
+
+
+@dataclass(eq=False)
+class Document:
+    """Checks the successive versions of one file."""
+
+    name: str
+    directory: Path
+    memory: Memory = field(default_factory=Memory)
+    _parsed: dict[str, tuple[Parser, Script]] = field(default_factory=dict)
+
+    def check(self, text: str, buffers: Buffers, is_wanted: Callable[[], bool] = lambda: True) -> Checked:
+        script = self.parse(Source(self.name, text))
+        checker = _TypingChecker(self, buffers, is_wanted)
+        self.memory.begin_version()
+        program = checker.check(script, self.directory)
+        self.memory.end_version()
+        placed = [
+            (found.span if found.span.source is script.source else checker.causes[id(found)], found)
+            for found in program.diagnostics
+            if found.span
+        ]
+        return Checked(script, self.directory, program.environment, placed)
+
+    def parse(self, source: Source) -> Script:
+        """The file itself, or one that it imports."""
+        parser, script = self._parsed.get(source.name) or (Parser(), None)
+        if script is None or script.source.text != source.text:
+            script = parser.parse(source)
+            self._parsed[source.name] = parser, script
+        return script
+
+
+class _TypingChecker(Checker):
+    def __init__(self, document: Document, buffers: Buffers, is_wanted: Callable[[], bool]) -> None:
+        self._limits = TypingLimits()
+        super().__init__(Options(timeout=_FIRST_SECONDS, limits=self._limits))
+        self._document, self._memory = document, document.memory
+        self._buffers, self._is_wanted = buffers, is_wanted
+        self._scope: Scope
+        self._lacks_an_import = False
+        """Then any name may have been declared, and nothing can be said of the rest."""
+        self.causes: dict[int, Span] = {}
+        """For the `id` of each diagnostic, the statement of this script that was being checked."""
+
+    def statement(self, statement: tree.Statement, directory: Path, importers: tuple[Path, ...]) -> None:
+        if not self._is_wanted():
+            raise Superseded
+        if self._lacks_an_import:
+            return
+        known, files_read = len(self.program.diagnostics), len(self.texts)
+        super().statement(statement, directory, importers)
+        if isinstance(statement, tree.Import) and len(self.texts) == files_read and self._limits.deferrals:
+            self._note_restraint(statement)
+            self._lacks_an_import = True
+        if len(self.program.diagnostics) > known:
+            self.causes |= dict.fromkeys(map(id, self.program.diagnostics[known:]), _heading(statement))
+
+    def imported_script(self, path: Path, name: str) -> Script:
+        return self._document.parse(imported_source(path, name, self._buffers))
+
+    def new_scope(self, directory: Path) -> Scope:
+        self._limits.deferrals.clear()
+        self._scope = TypingScope(**vars(super().new_scope(directory)))
+        return self._scope
+
+    def command(self, statement: tree.Command, directory: Path) -> None:
+        check = super().command
+        self._recalled(statement, lambda: check(statement, directory))
+        self.program.commands.clear()  # nothing runs here, so their models can go
+
+    def binding(self, node: tree.Declaration, directory: Path) -> Binding:
+        build = super().binding
+        binding = self._recalled(node, lambda: build(node, directory))
+        assert binding is not None
+        self._memory.declare(binding)
+        return binding
+
+    def _recalled(self, statement: tree.Statement, check: Callable[[], Binding | None]) -> Binding | None:
+        program = self.program
+        if finding := self._memory.recall(statement, program.environment):
+            program.diagnostics += finding.remarks
+            return finding.binding
+        known = len(program.diagnostics)
+        binding = check()
+        self._note_restraint(statement)
+        self._memory.watch(self._scope.findings.files)
+        self._remember(statement, Finding(binding, program.diagnostics[known:]))
+        return binding
+
+    def _remember(self, statement: tree.Statement, finding: Finding) -> None:
+        """Errors are not kept, since they may name lines, and lines move."""
+        environment = self.program.environment
+        if any(_is_outside(found, statement) for found in finding.remarks if found.severity == "warning"):
+            # A family warns only when it builds an instance, so it must not keep this one.
+            used = filter(None, map(environment.get, self._scope.findings.uses))
+            self._memory.forget(binding.node for binding in used if binding.parameters)
+        elif all(found.severity != "error" for found in finding.remarks):
+            self._memory.keep(statement, environment, finding)
+
+    def _note_restraint(self, statement: tree.Statement) -> None:
+        reasons = self._limits.deferrals
+        if self._scope.budget.seconds_left < 0:
+            # Each statement that uses a slow model would spend its whole time on it again.
+            self.options = replace(self.options, timeout=max((self.options.timeout or 0) / 4, _LEAST_SECONDS))
+            reasons.append("it takes long to build")
+        if reasons:
+            message = f"not fully checked while typing: {reasons[0]}"
+            note = Diagnostic(message, "smplang lint checks all of it", _heading(statement), "note")
+            self.program.diagnostics.append(note)
+
+
+def _heading(statement: tree.Statement) -> Span:
+    if isinstance(statement, tree.Import):
+        return statement.path.span
+    return statement.name.span if isinstance(statement, tree.Declaration) else statement.span
+
+
+def _is_outside(found: Diagnostic, statement: tree.Statement) -> bool:
+    inner, outer = found.span, statement.span
+    return inner is None or inner.source is not outer.source or not outer.start <= inner.start <= outer.end
