@@ -1,9 +1,14 @@
 """Faster-than with choice, and monotonicity."""
 
+from fractions import Fraction
+from random import Random
+
 from benchmarks.harness import Row, benchmark, best_seconds, time_ratio
 from smplang import Session
 from smplang.analysis.faster import faster
 from smplang.analysis.faster.monotonicity import Compositions, monotonic
+from smplang.delays.constructors import exp
+from smplang.models.processes import process
 
 MODELS = """
 process Ring(n, rate) {
@@ -19,26 +24,12 @@ process Copy(n, rate) {
   for i in 0..n - 1 { state c[i] ~ exp(rate + i % 2); c[i] -> c[(i + 1) % n] : a?; c[i] -> c[(i + 3) % n] : b? }
 }
 process Cycle(n, rate) { for i in 0..n - 1 { state c[i] ~ exp(rate); c[i] -> c[(i + 1) % n] : a? } }
-// Each choice leads on by one of two ways. Fewer(n) has merged the two ways, so no state map exists.
-process Forks(n) {
-  for i in 0..n - 1 {
-    state f[i] ~ exp(1); state x[i] ~ exp(3); state y[i] ~ exp(3.3)
-    f[i] -> x[i] : a? 1/2; f[i] -> y[i] : a? 1/2; f[i] -> f[(i + 1) % n] : b?
-    x[i] -> f[(i + 1) % n] : c?; y[i] -> f[(i + 1) % n] : c?
-  }
-}
-process Fewer(n) {
-  for i in 0..n - 1 {
-    state g[i] ~ exp(1); state z[i] ~ exp(3)
-    g[i] -> z[i] : a?; g[i] -> g[(i + 1) % n] : b?; z[i] -> g[(i + 1) % n] : c?
-  }
-}
 process Lock(n, last) {
   for i in 0..n - 1 { state s[i] ~ exp(20); s[i] -> s[i + 1] : a?; s[i] -> s[0] : b? }
   state s[n] ~ exp(last); s[n] -> s[n] : open?
 }
 """
-SIZES = (2, 4, 6, 8, 12, 20)
+SIZES = (4, 6, 8, 12, 20)
 
 
 def models():
@@ -68,6 +59,18 @@ def scaling():
     yield time_ratio("monotonic, 200,000 pairs / 20,000", monotonicity(1000), monotonicity(100), "<=", 15)
 
 
+def unrelated_pair(states):
+    """Two random graphs, so that no state stands for another. The slower may stop at each step."""
+    rng, names = Random(states), [f"s{index}" for index in range(states)]
+
+    def random_process(rate, mass):
+        rows = [(name, names[(index + 1) % states], "a?", mass) for index, name in enumerate(names)]
+        rows += [(name, rng.choice(names), "b?", mass / 2) for name in names * 2]
+        return process(dict.fromkeys(names, exp(rate)), rows)
+
+    return random_process(2, Fraction(1)), random_process(1, Fraction(4, 5))
+
+
 def most_settled(pair_of, verdict, within):
     """The largest of `SIZES` up to which every pair gets its verdict inside the default time limit."""
     most, seconds = 0, 0.0
@@ -84,13 +87,15 @@ def most_settled(pair_of, verdict, within):
 @benchmark(gigabytes=1)
 def branch_and_bound():
     model = models()
+
+    def written(fast, slow):
+        return lambda size: (model(fast.format(n=size)), model(slow.format(n=size)))
+
     cases = (
-        ("proved, one shape, slightly slower", "Lossy({n}, 1)", "Lossy({n}, 1.02)", "holds", 2, 4),
-        ("proved, different shapes", "Fewer({n})", "Forks({n})", "holds", 4, 4),
-        ("refuted by a deterministic scheduler", "Lock({n}, 1)", "Lock({n}, 3)", "fails", 3, 20),
+        ("proved, one shape, slightly slower", written("Lossy({n}, 1)", "Lossy({n}, 1.02)"), "holds", 2, 4),
+        ("proved, unrelated random shapes", unrelated_pair, "holds", 1, 4),
+        ("refuted by a deterministic scheduler", written("Lock({n}, 1)", "Lock({n}, 3)"), "fails", 3, 20),
     )
-    for what, fast, slow, verdict, within, target in cases:
-        most, detail = most_settled(
-            lambda n, f=fast, s=slow: (model(f.format(n=n)), model(s.format(n=n))), verdict, within
-        )
+    for what, pair_of, verdict, within, target in cases:
+        most, detail = most_settled(pair_of, verdict, within)
         yield Row(f"two-way choice states at eps 0.05: {what}", most, ">=", target, detail)

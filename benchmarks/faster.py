@@ -48,7 +48,7 @@ def cut_tree():
     def coin(rate):
         return process({"s": delays.exp(rate)}, [("s", "s", "a!", "0.9"), ("s", "s", "b!", "0.1")])
 
-    claim = Claim(coin("1.999"), coin(2), Fraction(9, 2), EPS)
+    claim = Claim(coin("1.999"), coin(2), Fraction(15, 4), EPS)
     search = holding_search(claim)
     longest = max(length for length, width in search.tree.widths.items() if width) + 1
     assert longest == LENGTH, longest

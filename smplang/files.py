@@ -11,6 +11,7 @@ from pathlib import Path
 
 from smplang.diagnostics import SmpError
 
+_AS_WINDOWS_1252 = "smplang.cp1252"
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,10 +22,17 @@ _MARKED_ENCODINGS = (
 
 def decode(data: bytes) -> str:
     """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, cleaned by `plain_lines`."""
-    try:
-        return plain_lines(data.decode(_likely_encoding(data)))
-    except UnicodeDecodeError:
-        return plain_lines(data.decode("cp1252", errors="replace"))
+    encoding = _likely_encoding(data)
+    return plain_lines(data.decode(encoding, _AS_WINDOWS_1252 if encoding == "utf-8" else "replace"))
+
+
+def _windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Reads only the offending bytes so, since one pasted line must not spoil the rest of a UTF-8 file."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS_1252, _windows_1252)
 
 
 def plain_lines(text: str) -> str:

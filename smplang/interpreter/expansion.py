@@ -52,7 +52,7 @@ class Expansion:
     lacks_states: bool = False
     """An error kept some states from being declared, so references to them are not worth reporting."""
     is_spoiled: bool = False
-    _counts: dict[str, int] = field(default_factory=lambda: dict(states=0, transitions=0, iterations=0))
+    _counts: dict[str, int] = field(default_factory=lambda: {"states": 0, "transitions": 0, "iterations": 0})
     _serial: int = 0
 
     def expand(self, items: Sequence[tree.Node], frame: Frame, position: Position = ()) -> None:
@@ -116,14 +116,11 @@ class Expansion:
             self.transitions.append(DeclaredTransitions(item, source, target, value, frame.rows))
 
     def _amount(self, node: tree.Node, frame: Frame) -> Value:
-        if (
-            isinstance(node, tree.Name)
-            and node.text not in frame.variables
-            and not frame.scope.find(node.text)
-        ):
-            if not self.is_weighted:
-                hint = f"an action ends in ? or !, as in {node.text}? or {node.text}!"
-                raise SmpError(f"{node.text} is not declared", hint, node.span)
+        name = node.text if isinstance(node, tree.Name) and not self.is_weighted else None
+        if name and name not in frame.variables and not frame.scope.find(name):
+            raise SmpError(
+                f"{name} is not declared", f"an action ends in ? or !, as in {name}? or {name}!", node.span
+            )
         return frame.apply(
             require_weight if self.is_weighted else require_probability, node, frame.number(node)
         )

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 from smplang.diagnostics import Diagnostic, SmpError, did_you_mean, placed
 from smplang.interpreter.expansion import state_name
 from smplang.interpreter.expressions import Frame
-from smplang.interpreter.scopes import AlreadyReported, Binding, Deferred, Scope
+from smplang.interpreter.scopes import AlreadyReported, Binding, Deferred, Findings, Scope
 from smplang.models.base import Model
 from smplang.models.processes import Process
 from smplang.models.weighted import WeightedSystem
@@ -125,7 +126,7 @@ def _owner_of_state(node: tree.ModelName, frame: Frame) -> tuple[Binding, str]:
         if binding.kind == "model" and not binding.parameters:
             try:
                 # A look at a model's names is no use of that model.
-                models.append(binding.value(replace(scope, findings=type(scope.findings)())))
+                models.append(binding.value(replace(scope, findings=Findings())))
             except Deferred:
                 is_unsure = True
                 continue
@@ -139,7 +140,7 @@ def _owner_of_state(node: tree.ModelName, frame: Frame) -> tuple[Binding, str]:
         raise SmpError(
             f"the state {name} is in more than one model: write {offers}", "put the model's name first"
         )
-    if any(binding.kind == "broken" and binding.node.span.text[:1] in "pw" for binding in scope.bindings()):
+    if any(_might_have(binding, node.name.text) for binding in scope.bindings()):
         raise AlreadyReported
     if not node.indices and scope.find(name) is not None:
         scope.lookup(node.name, "a model", "model")
@@ -148,6 +149,13 @@ def _owner_of_state(node: tree.ModelName, frame: Frame) -> tuple[Binding, str]:
         name, (known_name for names in (known, *(m.names for m in models)) for known_name in names)
     )
     raise SmpError(f"there is no model or state {name}", hint or "a name is declared before it is used")
+
+
+def _might_have(binding: Binding, state: str) -> bool:
+    """Whether a declaration with an error might have given a model with this state."""
+    if binding.kind != "broken":
+        return False
+    return isinstance(binding.node, tree.ModelAlias) or state in re.findall(r"\w+'*", binding.node.span.text)
 
 
 def _quotient(whole: Model, scope: Scope) -> Model:

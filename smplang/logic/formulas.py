@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 from weakref import WeakValueDictionary
 
 from smplang.enclosures import Relation
@@ -19,7 +19,7 @@ Side = Literal["at least", "at most"]
 
 
 class _Interned(type):
-    _instances: WeakValueDictionary[tuple[object, ...], Any] = WeakValueDictionary()
+    _instances: ClassVar[WeakValueDictionary[tuple[object, ...], Any]] = WeakValueDictionary()
 
     def __call__(cls, *arguments: Any, **named: Any) -> Any:
         fresh = super().__call__(*arguments, **named)

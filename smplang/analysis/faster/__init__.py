@@ -158,7 +158,11 @@ def _by_monotonicity(claim: Claim, parts: Compositions, budget: Budget) -> Findi
     ).verdict is not Verdict.HOLDS:
         return None
     found = decide(replace(claim, fast=parts.fast, slow=parts.slow), budget)
-    return Finding.proved(f"monotonicity and {found.method}") if found.verdict is Verdict.HOLDS else None
+    return (
+        Finding.proved(f"monotonicity, from {found.method} on the parts")
+        if found.verdict is Verdict.HOLDS
+        else None
+    )
 
 
 def _exactly(claim: Claim, budget: Budget) -> Finding:

@@ -6,6 +6,8 @@ and in exact arithmetic, which also decides ties.
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from fractions import Fraction
@@ -20,6 +22,7 @@ from smplang.analysis.words.comparing import compare
 from smplang.analysis.words.frontiers import moving_delays
 from smplang.analysis.words.timings import DelayTable, Walker, at_once, merged
 from smplang.budgets import Budget, OutOfTime
+from smplang.delays.exact import exact_curve
 from smplang.delays.transforms import TooIntricate
 from smplang.enclosures import float_above, float_below
 from smplang.models.columns import Indices
@@ -34,7 +37,7 @@ _MOST_CELLS = 1 << 21
 _MOST_POISSON_READINGS = 1 << 14
 _CELLS_FOR_A_STEP = 12
 _REFINEMENT = 8
-_EXACT_SHARE = 1 / 30
+_LEAST_EXACT_SECONDS = 0.1
 
 
 class _TooCoarse(Exception):
@@ -110,8 +113,9 @@ class BoundedSearch:
                 self.tree, self.undecided = WordTree(self.claim, self.tree.cut, self.budget), {}
 
     def _refine(self) -> Witness | None:
-        share = _EXACT_SHARE
+        is_exact = all(exact_curve(delay, self.horizon) for delay in self.delays)
         while self.undecided:
+            started = time.monotonic()
             self.cells *= _REFINEMENT
             clock = self.clock(min(self.cells, _MOST_CELLS))
             is_last = self.cells >= (
@@ -121,11 +125,15 @@ class BoundedSearch:
                 witness = self.examine(self.tree.revisit(clock, list(self.undecided)), clock, is_revisit=True)
             except OutOfRoom:
                 witness, is_last = None, True
-            with suppress(OutOfTime):
-                witness = witness or self._exactly(self.budget if is_last else self.budget.share(share))
+            if witness is None and (is_exact or is_last):
+                # Exact arithmetic may be far slower than the next grid, so it gets about as long as this one.
+                turn = self.budget.lasting(
+                    math.inf if is_last else time.monotonic() - started + _LEAST_EXACT_SECONDS
+                )
+                with suppress(OutOfTime):
+                    witness = self._exactly(turn)
             if witness or is_last:
                 return witness
-            share *= 2
         return None
 
     def examine(self, levels: Iterable[Level], clock: Clock, *, is_revisit: bool = False) -> Witness | None:

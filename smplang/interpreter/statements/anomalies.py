@@ -60,7 +60,7 @@ def anomaly(node: tree.Anomaly, scope: Scope) -> Analysis:
         return replace(
             whole,
             verdict=verdict,
-            method=" and ".join(dict.fromkeys(half.method or "" for half in (part, whole))),
+            method="; ".join(dict.fromkeys(half.method or "" for half in (part, whole))),
             reason=(part.reason or whole.reason) if verdict is Verdict.UNKNOWN else None,
             explanation=[*lines, *_half("the whole", whole)],
         )

@@ -51,7 +51,8 @@ class Monomials:
         self.peak = self.ups / np.maximum(self.ups + self.downs, 1)
 
     def _spread(self, point: Floats) -> Floats:
-        return np.append(point, 0.5).take(self.variable).astype(np.float64)
+        spread: Floats = np.append(point, 0.5)[self.variable]
+        return spread
 
     def _factor_values(self, x: Floats) -> Floats:
         values: Floats = x**self.ups * (1 - x) ** self.downs
