@@ -1,4 +1,4 @@
-"""Checks derivations in the axiomatisation of the weighted logic (Pedersen 2018, chapter 3).
+"""Checks derivations in the axiomatisation of the weighted logic (Pedersen 2018, chapter 3 and Paper A).
 
 A step by an axiom or a rule must have exactly its form, except for the grouping of `&` and of `|`.
 A step by `prop` must follow from the cited steps when each `L` and `M` formula is read as an atom,

@@ -14,7 +14,7 @@ from smplang.analysis.satisfiability.chains import chain, lasso
 from smplang.analysis.satisfiability.circuits import Circuit
 from smplang.analysis.satisfiability.conflicts import minimised
 from smplang.analysis.satisfiability.search import Search
-from smplang.analysis.satisfiability.witnesses import MOST_STATES, trimmed, unfolded
+from smplang.analysis.satisfiability.witnesses import MOST_STATES, small_model
 from smplang.analysis.satisfiability.worlds import Step
 from smplang.budgets import Budget
 from smplang.logic import formulas as logic
@@ -28,7 +28,7 @@ from smplang.verdicts import Verdict
 class Decision:
     verdict: Verdict
     model: Model | None = None
-    """The checked model or countermodel, unless there is none or it has over `MOST_STATES` states."""
+    """The checked model or countermodel, unless there is none or it is too large to build."""
     conflict: tuple[Formula, ...] = ()
     """Conjuncts of an unsatisfiable formula that cannot hold together."""
     is_minimal: bool = False
@@ -56,8 +56,7 @@ def jointly_satisfiable(formulas: list[Formula], budget: Budget | None = None) -
     search = Search(Circuit(formulas, budget))
     answer = search.answer(search.circuit.roots, budget)
     if isinstance(answer, Step):
-        system = unfolded(search, answer.world, budget)
-        return _confirmed(system and trimmed(system, whole, budget), whole, budget)
+        return _confirmed(small_model(search, answer.world, whole, budget), whole, budget)
     core, is_minimal = minimised(search, answer, budget)
     meaning: dict[int, Formula] = {}
     for literal, formula in zip(search.circuit.roots, formulas, strict=True):

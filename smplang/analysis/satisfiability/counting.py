@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import permutations
 
 import numpy as np
 
@@ -19,11 +20,7 @@ from smplang.budgets import Budget
 def is_overcrowded(circuit: Circuit, literals: Sequence[int], budget: Budget) -> bool:
     """True proves that the literals cannot hold together. False proves nothing."""
     clauses = _clauses(circuit, literals)
-    rivals: dict[int, set[int]] = defaultdict(set)
-    for clause in clauses:
-        if len(clause) == 2:
-            rivals[-clause[0]].add(-clause[1])
-            rivals[-clause[1]].add(-clause[0])
+    rivals = _rivals(circuit, clauses, budget)
     owners: dict[int, int] = {}
     demands = 0
     for clause in sorted(clauses, key=len, reverse=True):
@@ -42,6 +39,18 @@ def _clauses(circuit: Circuit, literals: Sequence[int]) -> list[list[int]]:
         for clause in clauses
         if facts.isdisjoint(clause)
     ]
+
+
+def _rivals(circuit: Circuit, clauses: list[list[int]], budget: Budget) -> defaultdict[int, set[int]]:
+    """Which literals exclude each other, by clauses such as `!(a & b)` and `a -> !b & !c`."""
+    rivals: defaultdict[int, set[int]] = defaultdict(set)
+    for clause in clauses:
+        budget.check()
+        for denied, implied in permutations(clause) if len(clause) == 2 else ():
+            for consequence in (implied, *_spread([implied], circuit.conjuncts)):
+                rivals[-denied].add(-consequence)
+                rivals[-consequence].add(-denied)
+    return rivals
 
 
 def _spread(literals: Sequence[int], parts: Mapping[int, tuple[int, ...]]) -> set[int]:

@@ -20,6 +20,8 @@ from smplang.verdicts import Verdict
 
 MOST_STATES = 200_000
 """A larger model is not built."""
+MOST_TRUTH_VALUES = 500_000_000
+"""Nor is one that needs more than this to check: its states times the subformulas."""
 
 # Trimming checks the formula once for each transition and label. This caps the subformulas checked in all.
 _TRIMMING_WORK = 10_000
@@ -28,11 +30,18 @@ _State = tuple[frozenset[str], tuple[tuple[int, int], ...]]
 """Its labels, and for each transition the code of its weight and the number of its target."""
 
 
-def unfolded(search: Search, root: World, budget: Budget) -> WeightedSystem | None:
+def small_model(search: Search, root: World, formula: Formula, budget: Budget) -> WeightedSystem | None:
+    """The system of a world that satisfies the formula, unless it is too large."""
+    parts = len(subformulas(formula))
+    system = _unfolded(search, root, min(MOST_STATES, MOST_TRUTH_VALUES // parts), budget)
+    return system and _trimmed(system, formula, _TRIMMING_WORK // parts, budget)
+
+
+def _unfolded(search: Search, root: World, most: int, budget: Budget) -> WeightedSystem | None:
     """The system of a world, with its mirror images written out and equal states merged."""
     worlds = _successors_first(root, budget)
     images = _Images(search, worlds)
-    if not images.spread(budget):
+    if not images.spread(most, budget):
         return None
     codes: dict[Fraction, int] = {}
     states: dict[_State, int] = {}
@@ -84,13 +93,13 @@ class _Images:
         """A label that no box or diamond mentions need not be negated below, which keeps states shared."""
         return self.mask(self._mirrors.vocabulary(world.modal)) if any(self.of[world]) else 0
 
-    def spread(self, budget: Budget) -> bool:
-        """Finds the images from the root down. False if there are too many."""
+    def spread(self, most: int, budget: Budget) -> bool:
+        """Finds the images from the root down. False if there are more than `most`."""
         self.of[self._worlds[-1]].add(0)
         count = 0
         for world in reversed(self._worlds):
             budget.check()
-            if (count := count + len(self.of[world])) > MOST_STATES:
+            if (count := count + len(self.of[world])) > most:
                 return False
             inherited = self.inherited(world)
             for step in world.steps:
@@ -110,9 +119,8 @@ def _system(states: list[_State], weights: tuple[Fraction, ...]) -> WeightedSyst
     )
 
 
-def trimmed(system: WeightedSystem, formula: Formula, budget: Budget) -> WeightedSystem:
+def _trimmed(system: WeightedSystem, formula: Formula, checks_left: int, budget: Budget) -> WeightedSystem:
     """A small model without the transitions and labels that the formula can do without."""
-    checks_left = _TRIMMING_WORK // len(subformulas(formula))
     while checks_left >= system.transition_count + sum(map(len, system.labels)):
         for smaller in _reductions(system):
             checks_left -= 1

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 
 from smplang.analysis.satisfiability import Decision, conjuncts, jointly_satisfiable, trace_word, valid
 from smplang.analysis.satisfiability.chains import LONGEST_PLAIN_CHAIN
-from smplang.analysis.satisfiability.witnesses import MOST_STATES
 from smplang.budgets import Budget
 from smplang.diagnostics import SmpError, Span
 from smplang.formats.chains import chain_lines
@@ -80,7 +79,7 @@ def model_outcome(decision: Decision, formula: Formula, claim: str, scope: Scope
     if verdict is Verdict.UNKNOWN:
         return Outcome(verdict=verdict, method=method, reason=_UNCONFIRMED)
     if model is None:
-        explanation = [f"{claim} in a model of more than {MOST_STATES:,} states, which is too large to show"]
+        explanation = [f"{claim} in a model that is too large to write out"]
         return Outcome(verdict=verdict, method=method, explanation=explanation)
     name = scope.fresh_name("Model")
     lines = list(

@@ -99,8 +99,12 @@ def test_counting_refutes_only_what_is_unsatisfiable():
     for _ in range(150):
         places = [[Label(f"x{pigeon}{hole}") for hole in range(3)] for pigeon in range(rng.randint(3, 5))]
         homes = [Or(tuple(rng.sample(row, rng.randint(2, 3)))) for row in places]
-        pairs = [pair for column in zip(*places, strict=True) for pair in combinations(column, 2)]
-        formula = And((*homes, *(Not(And(pair)) for pair in pairs if rng.random() < 0.93)))
+        apart = [
+            logic.Implies(place, conjunction(Not(other) for other in column[:row] if rng.random() < 0.93))
+            for column in zip(*places, strict=True)
+            for row, place in enumerate(column)
+        ]
+        formula = And((*homes, *apart))
         circuit = Circuit([formula], Budget())
         if is_overcrowded(circuit, circuit.roots, Budget()):
             refuted += 1
