@@ -79,7 +79,8 @@ class ModelFile:
         for line in _FILLED_LINE.finditer(self.data):
             self.budget.check()
             self.require_line_length(line.start(), line.end())
-            yield line.start(), line[0].decode().strip()
+            if text := line[0].decode().strip():
+                yield line.start(), text
 
     def after_line(self, place: int) -> int:
         return self.data.index(b"\n", place) + 1
@@ -111,6 +112,8 @@ def read_model_file(path: Path, name: str, budget: Budget) -> ModelFile:
 
 
 def _plain(data: bytes) -> bytes:
+    if bytes(8) in data:  # no encoding explains that, and decoding a large binary file is slow
+        return data
     if not data.isascii() or b"\r" in data or b"\0" in data or data.endswith(b"\x1a"):
         text = decode(data)
         if "\xa0" in text:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path, PurePath
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from smplang.budgets import Budget
 from smplang.diagnostics import Diagnostic, SmpError, did_you_mean, placed
@@ -18,6 +19,7 @@ from smplang.formats.matrices import MARKOV_KINDS
 from smplang.formats.model_files import COMPRESSED_SUFFIXES, ModelFile, read_model_file
 from smplang.formats.storm import LANGUAGE_SUFFIXES, SettingValue, built_by_storm
 from smplang.interpreter.expressions import Frame
+from smplang.interpreter.scopes import Deferred, Environment, Scope
 from smplang.models.processes import Process
 from smplang.syntax import tree
 
@@ -27,6 +29,8 @@ _MOST_KEPT_TRANSITIONS = 20_000_000
 
 _Loaded = tuple[Process, list[Diagnostic]]
 _kept: dict[Hashable, _Loaded] = {}
+_awaited: WeakKeyDictionary[Environment, set[str]] = WeakKeyDictionary()
+"""The files that each script being checked will have exported by the time it gets further."""
 
 
 class _File(NamedTuple):
@@ -53,12 +57,20 @@ def loaded_model(node: tree.Load, frame: Frame) -> Process:
         hint = "a script is read with import" if suffix == ".smp" else f"load reads {endings}"
         raise SmpError(f"cannot tell the format from the name {node.path.text}", hint, node.path.span)
     settings = _settings(node, suffix, frame)
+    awaited = _awaited.get(scope.environment)
+    if scope.draft and awaited and os.path.realpath(files[0].path) in awaited:
+        raise Deferred
     key = (tuple(file.version() for file in files), tuple(map(repr, settings.items())), scope.options.limits)
     with placed(node.span):
         model, remarks = _kept.pop(key) if key in _kept else _read(files, suffix, settings, scope.budget)
     _keep(key, (model, remarks))
     scope.findings.warnings += [remark.placed(node.span) for remark in remarks]
     return model
+
+
+def await_export(path: Path, scope: Scope) -> None:
+    """Later statements that load this file must wait until they run, or they would read an old one."""
+    _awaited.setdefault(scope.environment, set()).add(os.path.realpath(path))
 
 
 def files_of(node: tree.Load) -> Iterator[tree.Name]:
@@ -70,8 +82,9 @@ def files_of(node: tree.Load) -> Iterator[tree.Name]:
         yield from given
         return
     stem, ending, packing = re.split(r"(?i)(\.tra)(?=(\.gz|\.xz|)\Z)", node.path.text)[:3]
-    beside = stem + (".LAB" if ending.isupper() else ".lab")
-    yield from (replace(node.path, text=text) for text in dict.fromkeys([beside, beside + packing]))
+    endings = [".lab", *[".LAB"] * ending.isupper()]
+    names = dict.fromkeys(stem + beside + packed for beside in endings for packed in ("", packing))
+    yield from (replace(node.path, text=name) for name in names)
 
 
 def _suffix(written: tree.Name) -> str:

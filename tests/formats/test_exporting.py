@@ -198,3 +198,14 @@ def test_a_script_does_not_overwrite_itself(tmp_path):
     (tmp_path / "s.smp").write_text('wts M { state s }\nexport M to "s.smp"')
     with pytest.raises(smplang.SmpError, match="would overwrite"):
         smplang.run_file(tmp_path / "s.smp")
+
+
+def test_a_script_loads_what_it_has_just_exported(tmp_path):
+    for count in (2, 3):  # the second run finds the file of the first, and must not read that
+        script = f"""
+            process Ring {{ for i in 1..{count} {{ state q[i] ~ exp(i); q[i] -> q[i % {count} + 1] }} }}
+            export Ring to "{tmp_path}/m.drn"
+            process Again = load("{tmp_path}/m.drn")
+            bisimilar Ring Again
+        """
+        assert results_of(script)[0].verdict == "holds"

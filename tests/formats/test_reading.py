@@ -3,6 +3,7 @@
 import gzip
 import io
 import lzma
+import os
 import random
 import tarfile
 from collections import defaultdict
@@ -232,3 +233,10 @@ def test_a_file_is_read_again_only_when_it_changes(tmp_path):
 def test_paths_are_relative_to_the_script(tmp_path):
     script = write_files(tmp_path, {"s.smp": 'check load("m.drn").s2 |= down & !up', "m.drn": CTMC_DRN})
     assert smplang.run_file(script)[0].verdict == "holds"
+
+
+@pytest.mark.skipif("SMPLANG_PEERS" not in os.environ, reason="needs other tools' files")
+def test_one_system_from_two_tools_is_the_same():
+    storm, prism = (f"{os.environ['SMPLANG_PEERS']}/{name}" for name in ("drn", "prism-4.10"))
+    script = f'bisimilar load("{storm}/cluster_N2.drn") load("{prism}/cluster.sm.tra", kind = ctmc)'
+    assert smplang.run(script)[0].verdict == "holds"

@@ -106,6 +106,7 @@ def test_an_error_names_its_line_and_cause(tmp_path, text, old, new, line, words
         (STORM_LAB + "1 don", 6, "label don is not declared"),
         (STORM_LAB.replace("#END\n", ""), 4, "before the #END"),
         ("", 1, "empty"),
+        ("#END\n\x85", 2, "before it declares"),
     ],
 )
 def test_an_error_in_the_labels_names_that_file(tmp_path, text, line, words):

@@ -30,10 +30,11 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(tmp_path, monkeypatch):
     """The scheduler's address, and the processes of the scheduler and the workers."""
     home, contact = tmp_path / "cluster", tmp_path / "scheduler.json"
     home.mkdir()
+    monkeypatch.setenv("TMPDIR", str(home))
     with ExitStack() as stack:
 
         def dask(*arguments):

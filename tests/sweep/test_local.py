@@ -35,6 +35,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "s.smp").write_text(SCRIPT)
     (tmp_path / "slow.smp").write_text(SLOW_SCRIPT)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))  # a killed sweep leaves its scratch folder
     return tmp_path
 
 

@@ -13,6 +13,7 @@ from smplang.files import replacing
 from smplang.formats.drn_export import DrnExport, drn_kind
 from smplang.formats.smp import model_lines
 from smplang.interpreter import operands
+from smplang.interpreter.loading import await_export
 from smplang.interpreter.results import Outcome
 from smplang.interpreter.scopes import Scope
 from smplang.interpreter.statements import Analysis
@@ -32,6 +33,7 @@ def export(node: tree.Export, scope: Scope) -> Analysis:
     if os.path.realpath(path) in map(os.path.realpath, scripts):
         message = f"this would overwrite {node.path.text}, which is part of the script"
         raise SmpError(message, "export to another file", node.path.span)
+    await_export(path, scope)
     model = operands.model(node.model, scope)
     if suffix == ".smp":
         return lambda budget: _to_script(model, _declared_name(node.model, scope), path, budget)
