@@ -6,6 +6,7 @@ At its onset a CDF grows like a power of the time. In its tail the hazard -ln(1 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ from smplang.delays.reals import Real, ball, greatest, least, power, rational
 # A lognormal CDF is flatter than every power, and is bounded by this one.
 _FLAT_ORDER = Fraction(64)
 _UNBOUNDED = arb("inf")
+# An infinite hazard is bounded from below by this, since arithmetic on infinite balls loses their sign.
+_ENDLESS = arb(2) ** 2**40
 
 
 class Onset(NamedTuple):
@@ -173,7 +176,7 @@ def dominates_in_tail(fast: Delay, slow: Delay, start: Fraction) -> bool:
 def _hazard_bounds(delay: Delay, order: Fraction, start: Fraction) -> tuple[arb, arb]:
     """Bounds on the hazard over t^order, for t >= start > 0."""
     if delay.latest != math.inf:
-        return _UNBOUNDED if start >= delay.latest else arb(0), _UNBOUNDED
+        return _ENDLESS if start >= delay.latest else arb(0), _UNBOUNDED
     gauge = ball(start) ** ball(order)
     match delay:
         case Gamma(_, rate):
@@ -197,9 +200,13 @@ def _hazard_bounds(delay: Delay, order: Fraction, start: Fraction) -> tuple[arb,
     if isinstance(delay, CdfMax):
         return ball(greatest(lows)), ball(greatest(highs))
     if isinstance(delay, Mix):
-        return ball(least(lows)), ball(least(high - weight.log() / gauge for _, high, weight in bounds))
+        return ball(least(lows)), _least_finite(high - weight.log() / gauge for _, high, weight in bounds)
     low = _sum_hazard_below(delay, order, start) if isinstance(delay, Sum) else ball(least(lows))
-    return (low if isinstance(delay, CdfMin) else low - ball(count).log() / gauge), ball(least(highs))
+    return (low if isinstance(delay, CdfMin) else low - ball(count).log() / gauge), _least_finite(highs)
+
+
+def _least_finite(bounds: Iterable[arb]) -> arb:
+    return ball(least([bound for bound in bounds if bound.is_finite()] or [_UNBOUNDED]))
 
 
 def _regauged(low: arb, high: arb, excess: Fraction, start: Fraction) -> tuple[arb, arb]:
@@ -222,5 +229,5 @@ def _sum_hazard_below(delay: Sum, order: Fraction, start: Fraction) -> arb:
             for part, count in delay.terms
         ]
         bounds = (_hazard_bounds(p, order, start * s)[0] * ball(s) ** ball(order) for p, s in shares)
-        lows.append(least(bound for bound in bounds if not bound > 10**300))
+        lows.append(least(bounds))
     return ball(greatest(lows))

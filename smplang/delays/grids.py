@@ -145,7 +145,7 @@ def _gamma_cdf(shape: Fraction, low: Floats, high: Floats) -> tuple[Floats, Floa
         return _widened(below, above, _SPECIAL_ERROR)
 
     # With a whole shape k this is P(Poisson(x) >= k), which lies between Φ(±sqrt(2H)) at k and at k - 1,
-    # for H = x - k + k·ln(k / x) (Short, Improved inequalities for the Poisson and binomial distribution).
+    # for H = x - k + k·ln(k / x).
     def normal_bound(stages: int, x: Floats, outwards: int) -> Floats:
         excess = x / float_below(Fraction(stages)) * (1 + outwards * 4 * ROUNDING) - 1
         entropy = np.maximum(excess - np.log1p(excess), 0.0)

@@ -10,12 +10,11 @@ from fractions import Fraction
 from flint import ctx
 
 from smplang.budgets import CLOSED_FORM_PRECISION, GRID_PRECISION, Budget, OutOfTime
-from smplang.delays.curves import Curve
 from smplang.delays.exact import exact_curve
 from smplang.delays.grids import aligned_step, cdf_steps
 from smplang.delays.kinds import Delay
-from smplang.delays.pointwise import cdf_at, needs_grid
-from smplang.delays.reals import WORKING_BITS, Real, enclosure
+from smplang.delays.pointwise import cdf_at, needs_grid, survival_at
+from smplang.delays.reals import WORKING_BITS, enclosure
 from smplang.delays.spectra import DEFAULT_DAMPING, MOST_DAMPING
 from smplang.enclosures import Enclosure
 
@@ -34,14 +33,14 @@ def probability_within(
     if time < delay.earliest or time >= delay.latest:
         return Enclosure.exactly(weight * (time >= delay.latest))
     if not needs_grid(delay) or time == delay.earliest == 0:
-        value = _by_precision(lambda: cdf_at(delay, time), budget, weight)
+        value = _by_precision(lambda: _from_nearer_end(delay, time), budget, weight)
         if budget.is_met(value, CLOSED_FORM_PRECISION) or time == 0:
             return value
     else:
         value = ANY_PROBABILITY.scaled(weight)
     curve = exact_curve(delay, time)
     if curve is not None:
-        return curve_value(curve, time, budget, weight)
+        return _by_precision(lambda: enclosure(curve.value(time)), budget, weight)
     if value.width < GRID_PRECISION**3 and not needs_grid(delay):
         return value
 
@@ -53,15 +52,20 @@ def probability_within(
     return refined_on_grids(on_grid, budget, _MOST_CELLS)
 
 
-def curve_value(curve: Curve, time: Fraction, budget: Budget, weight: Fraction = Fraction(1)) -> Enclosure:
-    return _by_precision(lambda: curve.value(time), budget, weight)
+def _from_nearer_end(delay: Delay, time: Fraction) -> Enclosure:
+    """Close to 1, the complement says more for the same number of bits."""
+    value = enclosure(cdf_at(delay, time))
+    if value.upper < 1 or value.exact is not None:
+        return value
+    rest = enclosure(survival_at(delay, time)).intersection(ANY_PROBABILITY)
+    return value.intersection(Enclosure(1 - rest.upper, 1 - rest.lower))
 
 
-def _by_precision(evaluate: Callable[[], Real], budget: Budget, weight: Fraction) -> Enclosure:
+def _by_precision(evaluate: Callable[[], Enclosure], budget: Budget, weight: Fraction) -> Enclosure:
     bits, previous = WORKING_BITS // 2, ANY_PROBABILITY.scaled(weight)
     while True:
         with ctx.workprec(bits):
-            value = enclosure(evaluate()).intersection(ANY_PROBABILITY).scaled(weight)
+            value = evaluate().intersection(ANY_PROBABILITY).scaled(weight)
         is_stuck = 2 * value.width > previous.width
         if budget.is_met(value, CLOSED_FORM_PRECISION) or is_stuck or bits >= _MOST_BITS:
             return value

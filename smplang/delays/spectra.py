@@ -20,7 +20,7 @@ UNDERFLOW = 1e-300
 DEFAULT_DAMPING = 22.0
 MOST_DAMPING = 1200.0
 
-# A butterfly with an accurate twiddle factor errs by under 7 roundings (Higham, Accuracy and Stability, §24.1).
+# A butterfly with an accurate twiddle factor errs by under 7 roundings.
 _ROUNDINGS_PER_STAGE = 8
 
 

@@ -176,6 +176,9 @@ def _sums_of_distinct_segments(
     for first, end in pairwise(groups):
         segments = by_length[first:end]
         length = int(counts[segments[0]])
+        if length == 1:
+            parts.append(values.take(offsets[segments]).trimmed())
+            continue
         patterns, codes = _distinct_rows(values.codes[offsets[segments, None] + np.arange(length)])
         sums = (sum((values.table[code] for code in pattern), Fraction(0)) for pattern in patterns.tolist())
         parts.append(Column.of(sums).take(codes))

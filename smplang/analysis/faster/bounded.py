@@ -17,7 +17,7 @@ import numpy as np
 from smplang.analysis.faster.findings import Claim, Finding, Witness
 from smplang.analysis.faster.tree import Level, OutOfRoom, WordTree
 from smplang.analysis.faster.witnesses import confirmed, folded, witness_from
-from smplang.analysis.words.clocks import Clock, PoissonClock, clock_for
+from smplang.analysis.words.clocks import Clock, PoissonClock, clock_for, suits_poisson_clock
 from smplang.analysis.words.comparing import compare
 from smplang.analysis.words.frontiers import moving_delays
 from smplang.analysis.words.timings import DelayTable, Walker, at_once, merged
@@ -70,7 +70,7 @@ class BoundedSearch:
         self.cells = min(
             max(_FEWEST_CELLS, 1 << int(_CELLS_FOR_A_STEP * steps).bit_length()), _MOST_FIRST_CELLS
         )
-        if isinstance(self.clock(2), PoissonClock):
+        if suits_poisson_clock(self.delays, self.horizon):
             self.cells = _FEWEST_CELLS
 
     def clock(self, cells: int) -> Clock:

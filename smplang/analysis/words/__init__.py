@@ -13,7 +13,7 @@ import numpy as np
 from flint import ctx
 
 from smplang.analysis.estimates import Estimate
-from smplang.analysis.words.clocks import Clock, GridClock, PoissonClock, clock_for
+from smplang.analysis.words.clocks import Clock, GridClock, clock_for, suits_poisson_clock
 from smplang.analysis.words.comparing import as_delay
 from smplang.analysis.words.frontiers import Bounds, Step, Stepper, moving_delays
 from smplang.analysis.words.schedulers import dictated_by_letters, with_word
@@ -87,7 +87,8 @@ def _symbolic(
         is_possible = within is None or within >= whole.delay.earliest
         return Enclosure.exactly(whole.mass * is_possible), "exact arithmetic"
     is_closed = exact_curve(whole.delay, within) is not None or not needs_grid(whole.delay)
-    if not is_closed and len(timing) > _FEW_TERMS:
+    has_sharp_clock = word.length <= _LONGEST_WALK and suits_poisson_clock(moving_delays(process), within)
+    if not is_closed and (has_sharp_clock or len(timing) > _FEW_TERMS):
         return None
     return probability_within(
         whole.delay, within, budget, whole.mass
@@ -117,7 +118,7 @@ def _numerical(
         lower, upper = _word_bounds(process, word, clock, budget)
         return clock.enclosure(lower[0], upper[0], clock.last)
 
-    if isinstance(clock_for(delays, horizon, 1), PoissonClock):
+    if suits_poisson_clock(delays, horizon):
         return refined_on_grids(lambda _, damping: on_clock(1, damping), budget, 1 << 11), "uniformisation"
     most = min(
         _MOST_FRONTIER_BYTES // (32 * process.state_count),

@@ -136,16 +136,20 @@ def _log_complement(share: Fraction) -> float:
     return math.log1p(-float(share)) if share < 0.5 else math.log(max(float(1 - share), 1e-300))
 
 
-def clock_for(
-    delays: Collection[Delay], horizon: Fraction, cells: int, damping: float = DEFAULT_DAMPING
-) -> Clock:
+def _tick_rate(delays: Collection[Delay]) -> Fraction:
+    return max((delay.rate for delay in delays if isinstance(delay, Gamma)), default=Fraction(0))
+
+
+def suits_poisson_clock(delays: Collection[Delay], horizon: Fraction) -> bool:
+    is_staged = all(
+        delay == INSTANT or (isinstance(delay, Gamma) and delay.shape.denominator == 1 and delay.shape <= _MOST_STAGES)
+        for delay in delays
+    )
+    return is_staged and Fraction(1, 1000) <= _tick_rate(delays) * horizon <= _MOST_POISSON_TICKS
+
+
+def clock_for(delays: Collection[Delay], horizon: Fraction, cells: int, damping: float = DEFAULT_DAMPING) -> Clock:
     """The better clock for these delays, with about `cells` readings."""
-    timed = [delay for delay in delays if delay != INSTANT]
-    staged = [
-        d for d in timed if isinstance(d, Gamma) and d.shape.denominator == 1 and d.shape <= _MOST_STAGES
-    ]
-    if staged and len(staged) == len(timed):
-        rate = max(delay.rate for delay in staged)
-        if Fraction(1, 1000) <= rate * horizon <= _MOST_POISSON_TICKS:
-            return PoissonClock(rate, horizon, cells, damping)
+    if suits_poisson_clock(delays, horizon):
+        return PoissonClock(_tick_rate(delays), horizon, cells, damping)
     return GridClock(delays, horizon, cells, damping)

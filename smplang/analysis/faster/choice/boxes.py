@@ -18,7 +18,7 @@ import numpy as np
 from smplang.analysis.faster.choice.evidence import METHOD, refutation
 from smplang.analysis.faster.choice.paths import WordTable
 from smplang.analysis.faster.findings import Claim, Finding
-from smplang.analysis.words.clocks import PoissonClock, clock_for
+from smplang.analysis.words.clocks import clock_for, suits_poisson_clock
 from smplang.analysis.words.frontiers import moving_delays
 from smplang.budgets import Budget, OutOfTime
 from smplang.delays.reals import simplest_between
@@ -73,7 +73,7 @@ class _Search:
         assert self.claim.within is not None
         delays = moving_delays(self.claim.fast, self.claim.slow)
         cells = min(1 << math.ceil(_GRID_CELLS_FOR_UNIT_SLACK / self.slack).bit_length(), _MOST_CELLS // 4)
-        if isinstance(clock_for(delays, self.claim.within, 1), PoissonClock):
+        if suits_poisson_clock(delays, self.claim.within):
             cells = _POISSON_READINGS
         while True:
             clock = clock_for(delays, self.claim.within, cells - 1)
