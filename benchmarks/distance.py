@@ -13,8 +13,9 @@ from pathlib import Path
 import smplang
 from benchmarks.harness import Row, Skipped, benchmark, best_seconds, time_ratio
 from smplang.analysis.bisimulation import quotient
-from smplang.analysis.simulation.candidates import Shapes
+from smplang.analysis.simulation.candidates import searches
 from smplang.analysis.simulation.distance import distance
+from smplang.analysis.simulation.shapes import Shapes
 from smplang.budgets import Budget
 from smplang.delays.constructors import exp
 from smplang.models.processes import Process, process
@@ -109,7 +110,7 @@ def candidate_pairs() -> Iterator[Row]:
     seconds, pairs = [], []
     for states in (317, 1002):
         goal, follower = _tangle(states, 1), _tangle(states, 2)
-        pairs.append(len([*Shapes.of(goal, follower, Budget()).searches(Budget())][-1].product))
+        pairs.append(len([*searches(Shapes.of(goal, follower, Budget()), Budget())][-1].product))
         seconds.append(best_seconds(partial(distance, goal, follower)))
     yield time_ratio(f"dist, {pairs[1]:,} / {pairs[0]:,} pairs", seconds[1], seconds[0], "<=", 15)
 
@@ -134,6 +135,7 @@ def quotient_against_storm() -> Iterator[Row]:
     except ImportError:
         raise Skipped("needs stormpy") from None
 
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     for capacity in (316, 999):
         program = stormpy.parse_prism_program(
             str(Path(__file__).with_name("tandem.sm")), prism_compatibility=True

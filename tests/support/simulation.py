@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 from functools import cache
-from itertools import chain, combinations, product
+from itertools import chain, combinations, pairwise, product
 
 from smplang.delays.speedup import speedup
 from smplang.models.processes import process
@@ -83,6 +83,13 @@ def weighted_classes(system, summary):
         if len(set(signatures)) == len(set(classes)):
             return classes
         classes = [signatures.index(signature) for signature in signatures]
+
+
+def assert_is_path(path, left, right):
+    assert path[0].tolist() == [left.start, right.start]
+    for before, after in pairwise(path):
+        for model, source, target in zip((left, right), before, after, strict=True):
+            assert target in model.targets[model.transitions_of(source)]
 
 
 def bounds(weights):

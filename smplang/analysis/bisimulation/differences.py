@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
+import numpy as np
+
 from smplang.analysis.bisimulation.obstacles import Obstacle, Obstacles, mass
 from smplang.analysis.bisimulation.steps import Step, Steps
 from smplang.budgets import Budget
 from smplang.logic.formulas import Formula
 from smplang.models.base import Model
+from smplang.models.columns import Indices
 from smplang.models.processes import Process
 from smplang.spelling import spell_label, spell_number
 from smplang.verdicts import Verdict
@@ -19,11 +22,11 @@ from smplang.verdicts import Verdict
 Cause = Literal["labels", "probabilities", "delays", "weights"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Difference:
-    """`path` has pairs of a left and a right state, from the start states to the pair at fault."""
+    """Each row of `path` is a left and a right state, from the start states to the pair at fault."""
 
-    path: tuple[tuple[int, int], ...]
+    path: Indices
     cause: Cause
     finding: str
     """What differs in that pair, in words."""
@@ -63,9 +66,10 @@ class Tracer:
         """With `swap`, the user wrote the second model on the left."""
         self.first, self.second, self.steps, self.obstacles, self.swap = first, second, steps, obstacles, swap
 
-    def difference(self, path: list[tuple[int, int]], budget: Budget) -> Difference:
+    def difference(self, path: Indices, budget: Budget) -> Difference:
         """Continues a path of unrelated pairs until it reaches the one at fault."""
-        one, other = path[-1]
+        one, other = path[-1].tolist()
+        further: list[int] = []
         while (found := self._at_a_glance(one, other)) is None:
             budget.check()
             obstacle = self.obstacles(one, other)
@@ -74,10 +78,12 @@ class Tracer:
                 break
             own, rival = (step.target for step in obstacle.blamed)
             one, other = (rival, own) if obstacle.is_reversed else (own, rival)
-            path.append((one, other))
-        shift = self.first.state_count
-        pairs = [(b - shift, a) for a, b in path] if self.swap else [(a, b - shift) for a, b in path]
-        return Difference(tuple(pairs), *found)
+            further += one, other
+        pairs = np.append(path, np.array(further, dtype=np.int64)).reshape(-1, 2) - (
+            0,
+            self.first.state_count,
+        )
+        return Difference(pairs[:, ::-1] if self.swap else pairs, *found)
 
     def _place(self, state: int) -> tuple[Model, int]:
         shift = self.first.state_count

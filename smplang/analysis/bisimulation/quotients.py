@@ -31,6 +31,17 @@ class _ClassNames(SelectedNames):
         return None if member is None else int(self.classes[member])
 
 
+def lifted_path(model: Model, reduced: Model, path: Indices) -> Indices:
+    """A path from the start of `model`, through the classes that `path` visits in its quotient."""
+    assert isinstance(reduced.names, _ClassNames)
+    classes, offsets, targets = reduced.names.classes.data, model.offsets.data, model.targets.data
+    states = [model.start]
+    for wanted in path[1:].tolist():
+        successors = targets[offsets[states[-1]] : offsets[states[-1] + 1]]
+        states.append(next(state for state in successors if classes[state] == wanted))
+    return np.array(states)
+
+
 def quotient(model: AnyModel, budget: Budget | None = None) -> AnyModel:
     """Classes come in the order of their first states, and have those states' names.
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
+
 from smplang.analysis.bisimulation.colours import state_colours
 from smplang.analysis.bisimulation.differences import Comparison, Tracer
 from smplang.analysis.bisimulation.obstacles import partition_obstacle
@@ -39,7 +41,7 @@ def bisimilar(left: Model, right: Model, weighted: bool = False, budget: Budget 
 
     def refuted(partition: Partition, *, has_formula: bool) -> Comparison:
         steps, obstacles = partition.steps, partial(partition_obstacle, partition)
-        difference = Tracer(left, right, steps, obstacles, swap=False).difference([starts], budget)
+        difference = Tracer(left, right, steps, obstacles, swap=False).difference(np.array([starts]), budget)
         formula = (
             separating_formula(steps, obstacles, *starts, budget, symmetric=True) if has_formula else None
         )

@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smplang.analysis.bisimulation.differences import Difference
-from smplang.analysis.simulation.candidates import Candidates, Shapes
+from smplang.analysis.simulation.candidates import Candidates, search_from, searches
 from smplang.analysis.simulation.dropping import Drops, drop
 from smplang.analysis.simulation.factors import ANY_FACTOR, DelayPairs, needed_factor
 from smplang.analysis.simulation.ratios import Ratios
 from smplang.analysis.simulation.refutations import Refutation
-from smplang.budgets import GRID_PRECISION, Budget, OutOfTime
+from smplang.analysis.simulation.shapes import Shapes
+from smplang.budgets import CLOSED_FORM_PRECISION, GRID_PRECISION, Budget, OutOfTime
 from smplang.enclosures import Enclosure
 from smplang.models.buckets import buckets
 from smplang.models.columns import concatenated_ranges, distinct_integers
@@ -48,9 +49,9 @@ def distance(goal: Process, follower: Process, budget: Budget | None = None) -> 
         shapes = Shapes.of(goal, follower, budget)
         if not shapes.classes.joins(*shapes.starts):
             return Distance(_INFINITE, Refutation(shapes).difference(budget, swap=False))
-        for candidates in shapes.searches(budget):
+        for candidates in searches(shapes, budget):
             found = _improved(found, candidates, budget)
-            if candidates.product.is_complete or budget.is_met(found.value, GRID_PRECISION):
+            if candidates.product.is_complete or budget.is_met(found.value, CLOSED_FORM_PRECISION):
                 break
     except OutOfTime:
         return replace(found, reason=_OUT_OF_TIME)
@@ -88,7 +89,7 @@ def distance_table(process: Process, budget: Budget | None = None) -> list[list[
     offsets, members = buckets(classes, 1, budget)
     sizes = np.diff(offsets)[classes]
     rows, columns = np.repeat(np.arange(count), sizes), members[concatenated_ranges(offsets[classes], sizes)]
-    candidates = shapes.searched(rows, columns + count, len(rows), budget)
+    candidates = search_from(shapes, rows, columns + count, len(rows), budget)
     budget.limits.require("transitions", candidates.product.edges_wanted, "this table")
     levels, lower, upper = _solved(candidates, budget, only_first=False)
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,10 @@ class Ratios(NamedTuple):
 
     @staticmethod
     def of(values: Sequence[Extended]) -> Ratios:
-        terms = [(1, 0) if isinstance(value, float) else value.as_integer_ratio() for value in values]
-        is_small = max(map(max, terms), default=0) < _LARGEST_MACHINE_TERM
-        return Ratios(*np.array(terms, dtype=np.int64 if is_small else object).reshape(-1, 2).T)
+        pairs = ((1, 0) if isinstance(value, float) else value.as_integer_ratio() for value in values)
+        terms = list(chain.from_iterable(pairs))
+        array = np.array(terms, dtype=np.int64 if max(terms, default=0) < _LARGEST_MACHINE_TERM else object)
+        return Ratios(array[::2], array[1::2])
 
     @staticmethod
     def joined(*parts: Ratios) -> Ratios:

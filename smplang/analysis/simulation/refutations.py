@@ -9,11 +9,13 @@ import numpy as np
 
 from smplang.analysis.bisimulation.differences import Difference, Tracer
 from smplang.analysis.bisimulation.obstacles import Obstacle, partition_obstacle
+from smplang.analysis.bisimulation.quotients import lifted_path
 from smplang.analysis.bisimulation.steps import Step
-from smplang.analysis.simulation.candidates import Shapes
 from smplang.analysis.simulation.couplings import overloaded
 from smplang.analysis.simulation.dropping import KEPT, NO_CAUSE, Drops
+from smplang.analysis.simulation.shapes import Shapes
 from smplang.budgets import Budget
+from smplang.models.columns import Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +26,21 @@ class Refutation:
     drops: Drops | None = None
 
     def difference(self, budget: Budget, *, swap: bool) -> Difference:
-        shapes = self.shapes
-        tracer = Tracer(shapes.goal, shapes.follower, shapes.classes.steps, self.obstacle, swap=swap)
+        shapes = self.shapes.whole or self.shapes
         if self.drops is None:
-            return tracer.difference([shapes.starts], budget)
-        pairs, product = self.drops.blame(), self.drops.product
-        path = list(zip(product.lefts[pairs].tolist(), product.rights[pairs].tolist(), strict=True))
-        self._numbers[path[-1]] = pairs[-1]
+            path, obstacles = np.array([shapes.starts]), self.obstacle
+        else:
+            path, obstacles = self._path_to_bottleneck(self.drops), lambda one, other: None
+        tracer = Tracer(shapes.goal, shapes.follower, shapes.classes.steps, obstacles, swap=swap)
         return tracer.difference(path, budget)
+
+    def _path_to_bottleneck(self, drops: Drops) -> Indices:
+        shapes, whole, pairs = self.shapes, self.shapes.whole, np.array(drops.blame())
+        lefts, rights = drops.product.lefts[pairs], drops.product.rights[pairs]
+        if whole is not None:
+            lefts = lifted_path(whole.goal, shapes.goal, lefts)
+            rights = lifted_path(whole.follower, shapes.follower, rights - shapes.shift) + whole.shift
+        return np.column_stack([lefts, rights])
 
     def obstacle(self, one: int, other: int) -> Obstacle | None:
         if not self.shapes.classes.joins(one, other):

@@ -7,10 +7,11 @@ from fractions import Fraction
 from smplang.analysis.bisimulation.differences import Comparison
 from smplang.analysis.bisimulation.separation import separating_formula
 from smplang.analysis.bisimulation.steps import Steps
-from smplang.analysis.simulation.candidates import Shapes
+from smplang.analysis.simulation.candidates import searches
 from smplang.analysis.simulation.dropping import drop
 from smplang.analysis.simulation.factors import DelayPairs
 from smplang.analysis.simulation.refutations import Refutation
+from smplang.analysis.simulation.shapes import Shapes
 from smplang.budgets import Budget
 from smplang.diagnostics import SmpError
 from smplang.models.processes import Process
@@ -34,11 +35,11 @@ def simulates(
     shapes = Shapes.of(goal, follower, budget)
     if not shapes.classes.joins(*shapes.starts):
         return _refuted(Refutation(shapes), factor, budget)
-    for candidates in shapes.searches(budget):
+    for candidates in searches(shapes, budget):
         ranks = DelayPairs(*candidates.delays()).shortfalls(factor, budget)
         lower, upper = drop(candidates, ranks, budget, only_first=True)
         if lower.levels[0]:
-            return _refuted(Refutation(shapes, lower), factor, budget)
+            return _refuted(Refutation(candidates.shapes, lower), factor, budget)
         if not upper.levels[0]:
             return Comparison(Verdict.HOLDS)
         if candidates.product.is_complete:

@@ -70,7 +70,7 @@ def difference_report(
     difference: Difference, left: Operand[Model], right: Operand[Model]
 ) -> tuple[list[str], dict[str, Any]]:
     """The pair of states at fault and the path to it: in words, and as evidence."""
-    path = [[left.model.names[one], right.model.names[other]] for one, other in difference.path]
+    path = [[left.model.names[one], right.model.names[other]] for one, other in difference.path.tolist()]
     lines, ends = [difference.finding], _PAIRS_SHOWN_AT_EACH_END
     if len(path) > 1:
         shown = [f"({one}, {other})" for one, other in path]

@@ -92,6 +92,10 @@ def _meaning(found: distances.Distance, goal: Operand[Process], follower: Operan
         return f"{follower} simulates {goal} as it is"
     if value.lower == math.inf and found.bottleneck is not None:
         return f"no speed makes {follower} simulate {goal}: {_WHY_INFINITE[found.bottleneck.cause]}"
+    if value.exact is None and value.upper == math.inf:
+        return (
+            f"{follower} must run at least {Enclosure.exactly(value.lower)} times as fast to simulate {goal}"
+        )
     if value.exact is None:
         return f"{follower} must speed up by a factor in {value} to simulate {goal}"
     return f"{follower} must run {value} times as fast to simulate {goal}"

@@ -1,6 +1,6 @@
 import operator
 import random
-from itertools import pairwise, product
+from itertools import product
 
 import pytest
 
@@ -14,6 +14,7 @@ from smplang.models.processes import process
 from smplang.models.weighted import weighted_system
 from tests.support.random_models import random_weighted
 from tests.support.simulation import (
+    assert_is_path,
     bounds,
     greatest_relation,
     random_shape,
@@ -25,11 +26,7 @@ from tests.support.simulation import (
 
 def assert_separates(found, left, right):
     assert (check(left, found.formula), check(right, found.formula)) == ("holds", "fails")
-    path = found.difference.path
-    assert path[0] == (left.start, right.start)
-    for before, after in pairwise(path):
-        for model, source, target in zip((left, right), before, after, strict=True):
-            assert target in model.targets[model.transitions_of(source)]
+    assert_is_path(found.difference.path, left, right)
 
 
 @pytest.mark.parametrize("seed", range(30))

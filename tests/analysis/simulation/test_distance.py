@@ -9,6 +9,7 @@ import pytest
 
 from smplang import Budget, Limits
 from smplang.analysis.bisimulation import quotient
+from smplang.analysis.checking import check
 from smplang.analysis.simulation import candidates
 from smplang.analysis.simulation.distance import distance, distance_table
 from smplang.analysis.simulation.relation import simulates
@@ -18,6 +19,7 @@ from smplang.models.composition import compose
 from smplang.models.processes import process
 from tests.support.random_models import exponential_delay, random_process, simple_delay
 from tests.support.simulation import (
+    assert_is_path,
     distances_by_definition,
     factor_between,
     random_shape,
@@ -40,10 +42,12 @@ def test_distances_agree_with_the_definition(seed):
         found = distance(first.started_at(s), second.started_at(t))
         assert found.value.exact == expected[s, t]
         assert (found.bottleneck is None) == (expected[s, t] == 1)
+        if found.bottleneck:
+            assert_is_path(found.bottleneck.path, first.started_at(s), second.started_at(t))
         if found.bottleneck and found.bottleneck.cause == "delays":
             x, y = found.bottleneck.path[-1]
             assert factor_between(first.delays[x], second.delays[y]) == expected[s, t]
-            assert {expected[pair] for pair in found.bottleneck.path} == {expected[s, t]}
+            assert {expected[x, y] for x, y in found.bottleneck.path} == {expected[s, t]}
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -123,14 +127,32 @@ def test_a_retimed_copy_needs_only_the_diagonal():
 
 @pytest.mark.parametrize("seed", range(15))
 def test_searching_the_diagonal_first_changes_no_answer(seed, monkeypatch):
-    monkeypatch.setattr(candidates, "_FEWEST_PAIRS_TO_GUESS", 0)
-    monkeypatch.setattr(candidates, "_PAIRS_PER_STATE_TO_GUESS", 0)
+    monkeypatch.setattr(candidates, "_MANY_PAIRS", 0)
+    monkeypatch.setattr(candidates, "_MANY_PAIRS_PER_STATE", 0)
     rng = random.Random(seed)
     goal = unfolded(rng, random_shape(rng))
     follower = replace(goal, delays=Column.of(exponential_delay(rng) for _ in goal.names)).started_at(
         seed % 2
     )
     assert exact_distance(goal, follower) == distances_by_definition(goal, follower)[0, seed % 2]
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_searching_the_quotients_gives_a_path_in_the_processes_themselves(seed, monkeypatch):
+    monkeypatch.setattr(candidates, "_MANY_PAIRS", 0)
+    monkeypatch.setattr(candidates, "_MANY_PAIRS_PER_STATE", 0)
+    rng = random.Random(seed)
+    small = similar_processes(rng)
+    expected = distances_by_definition(*small)[0, 0]
+    goal, follower = (unfolded(rng, model, delay=None, copies=3) for model in small)
+    found = distance(goal, follower)
+    assert found.value.exact == expected
+    if expected > 1:
+        assert_is_path(found.bottleneck.path, goal, follower)
+        x, y = found.bottleneck.path[-1]
+        assert factor_between(goal.delays[x], follower.delays[y]) == expected
+        formula = simulates(follower, goal).formula
+        assert (check(goal, formula), check(follower, formula)) == ("holds", "fails")
 
 
 def test_a_limit_or_a_deadline_leaves_bounds():
