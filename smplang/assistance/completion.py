@@ -25,8 +25,6 @@ CompletionKind = Literal[
     "constant", "formula", "scheduler", "rule", "file",
 ]  # fmt: skip
 
-PROOF_RULES = ("A1", "A2", "A2'", "A3", "A3'", "A4", "A5", "A5'", "A6", "A7", "R1", "R1'", "R2", "prop")
-
 _MOST_COMPLETIONS = 500
 _DELAY_ROLES = ("State.delay", "DelayDeclaration.value", "Speedup.slow", "Speedup.goal")
 _ANY_VALUE_ROLES = ("Instance.arguments", "Printed.value")
@@ -86,6 +84,12 @@ def _calls(kind: CompletionKind, functions: Iterable[Function]) -> list[Completi
     return [Completion(f"{f.name}(", kind, f.form) for f in functions if f.name != "unif"]
 
 
+def _proof_rules() -> list[Completion]:
+    from smplang.analysis.proofs import FORMS
+
+    return [Completion(name, "rule", form) for name, form in FORMS.items()]
+
+
 class _Offers:
     def __init__(self, place: Place, environment: Environment, directory: Path) -> None:
         self.place, self.environment, self.directory = place, environment, directory
@@ -133,7 +137,7 @@ class _Offers:
             case "Under.scheduler":
                 return self._declared("scheduler")
             case "Step.rule":
-                return _each("rule", PROOF_RULES)
+                return _proof_rules()
             case "Setting.name":
                 return _each("keyword", ["kind"])
         return ()
@@ -180,7 +184,9 @@ class _Offers:
 
     def _states(self, expected: Expected) -> list[str]:
         if operand := expected.innermost("Operand.state"):
-            return Vocabulary.joined(self._named_in(operand.text)).states
+            # The states of a composition are pairs, whose halves are written after a bracket.
+            is_pair_wanted = re.search(r"(\|\||∥).*\.\s*$", operand.text)
+            return [] if is_pair_wanted else Vocabulary.joined(self._named_in(operand.text)).states
         if expected.innermost("Decision.state"):
             return self._subjects.states
         return [] if expected.innermost("State.state") else self._block.states

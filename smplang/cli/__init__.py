@@ -10,11 +10,14 @@ from collections.abc import Sequence
 from smplang.cli.arguments import parse_arguments
 
 INTERRUPTED = 130
+_ERROR = 2
 _BROKEN_PIPE = 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs the program and returns its exit status."""
+    # Before numpy loads: BLAS threads spin on busy cores, and slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -27,6 +30,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The reader has gone. Python flushes once more on exit, which must not fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
+    except Exception as fault:
+        from smplang.render.faults import fault_text
+
+        print(fault_text(fault), file=sys.stderr)
+        return _ERROR
     return status
 
 

@@ -12,7 +12,7 @@ from smplang.assistance.completion import completions, paths_from
 from smplang.interpreter.scopes import Environment
 from smplang.render.styles import Style
 from smplang.repl.manual import topic_words
-from smplang.repl.settings import SETTING_NAMES
+from smplang.repl.settings import setting_names
 from smplang.repl.shell import COMMANDS, command_named
 
 _COMMAND_LINE = re.compile(r"\s*:(\S*)(?:\s+(.*))?")
@@ -45,5 +45,5 @@ def _arguments(word: str, typed: str, environment: Environment) -> list[str]:
         case "[NAME]":
             return [binding.name for binding in environment]
         case "[SETTING [VALUE]]":
-            return list(SETTING_NAMES)
+            return setting_names(environment)
     return []

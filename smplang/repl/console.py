@@ -12,6 +12,7 @@ from smplang.diagnostics import Diagnostic, SmpError
 from smplang.interpreter.results import Result
 from smplang.limits import Limits
 from smplang.render.diagnostics import diagnostic_text
+from smplang.render.faults import fault_text
 from smplang.render.progress import ProgressLine
 from smplang.render.results import Tally, result_text
 from smplang.render.styles import Style
@@ -68,10 +69,9 @@ class Console:
         except BrokenPipeError:
             raise
         except Exception as fault:
-            hint = (
-                "the declarations are kept; to report it, :save them and run the script with this statement"
-            )
-            self.diagnostic(Diagnostic(f"a fault in smplang: {type(fault).__name__}: {fault}", hint))
+            self.progress.end()
+            self.tally.errors += 1
+            print(self._error_style(fault_text(fault)), file=sys.stderr, flush=True)
         finally:
             self.progress.end()
 

@@ -11,7 +11,7 @@ from smplang.syntax.layout import layout_of
 
 _COMMAND = re.compile(r"\s*(?::.*|\?.*|\S+\?|(?:help|quit|exit)\b(?:\(\))?(?:\s.*)?)\s*")
 _CERTAIN_COMMAND = re.compile(r":[a-z]")
-_AWAITS_BLOCK = re.compile(r"\s*(?:not\s+)?(?:(?:wts|process|proof)\s[^={]*|scheduler\s[^{]*)")
+_AWAITS_BLOCK = re.compile(r"\s*(?:not\s+)?(?:(?:wts|process|proof) [^={\n]*|scheduler [^{\n]*)\s*")
 _SHORT_ENTRY_LINES = 50
 
 

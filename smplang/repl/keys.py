@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from prompt_toolkit.buffer import Buffer
+from prompt_toolkit.completion import CompleteEvent
 from prompt_toolkit.enums import DEFAULT_BUFFER
 from prompt_toolkit.filters import has_focus, has_selection
 from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
@@ -57,6 +58,15 @@ def _tab(event: KeyPressEvent) -> None:
         buffer.complete_next()
     elif buffer.document.cursor_position_row and not buffer.document.current_line_before_cursor.strip():
         buffer.insert_text(_INDENT)
+    else:
+        _complete(buffer)
+
+
+def _complete(buffer: Buffer) -> None:
+    """A sole completion goes in at once, since keys typed ahead would cancel one made in the background."""
+    offers = list(buffer.completer.get_completions(buffer.document, CompleteEvent(completion_requested=True)))
+    if len(offers) == 1:
+        buffer.apply_completion(offers[0])
     else:
         buffer.start_completion(insert_common_part=True)
 

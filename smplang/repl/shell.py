@@ -16,7 +16,7 @@ from smplang.repl import inspecting, manual
 from smplang.repl.console import Console
 from smplang.repl.entries import is_command
 from smplang.repl.saving import save
-from smplang.repl.settings import SETTING_NAMES, shown_setting, with_setting
+from smplang.repl.settings import set_or_show
 from smplang.repl.workspace import Workspace
 from smplang.spelling import counted, unquote
 
@@ -101,13 +101,6 @@ class Shell:
             f"saved {counted(len(environment) - len(stale), 'declaration')} to {written}{aside}"
         )
 
-    def _set(self, assignment: str) -> None:
-        name, value = re.findall(r"(?:--)?(?:limit\s+)?([^\s=]*)\s*=?\s*(.*)", assignment)[0]
-        if value:
-            self.workspace.interpreter.options = with_setting(self.workspace.options, name, value)
-        names = [name] if name else SETTING_NAMES
-        self.console.table([(name, shown_setting(self.workspace.options, name)) for name in names])
-
     def _reset(self, _: str) -> None:
         count = len(self.workspace.environment)
         self.workspace.reset()
@@ -143,7 +136,9 @@ COMMANDS = {
         lambda shell, _: inspecting.explain_last(shell.workspace),
     ),
     "set": ReplCommand(
-        "[SETTING [VALUE]]", "show or change the timeout, the precision or a limit", Shell._set
+        "[SETTING [VALUE]]",
+        "show or change the timeout, the precision, a limit or a constant",
+        lambda shell, assignment: set_or_show(shell.workspace, assignment),
     ),
     "reset": ReplCommand("", "forget all declarations and loaded scripts", Shell._reset),
     "quit": ReplCommand("", "leave", Shell._quit),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -41,22 +42,33 @@ class Terminal:
         self._options, self._color = options, color
         self._loading: Future[Shell] | None = None
         self._next_line = 1
+        self._is_working = self._has_quit = False
 
     def run(self, files: Sequence[str]) -> int:
         print(_BANNER, flush=True)
         session = _prompt_session(_ShellCompleter(self._shell), self._color)
         session.app.after_render += lambda _: self._start_loading()
-        if files:
-            self._interruptibly(lambda: self._load(files))
+        usual_handler = signal.signal(signal.SIGINT, self._on_interrupt)
+        try:
+            if files:
+                self._interruptibly(partial(self._load, files))
+            self._converse(session)
+        finally:
+            signal.signal(signal.SIGINT, usual_handler)
+        return 0
+
+    def _converse(self, session: PromptSession[str]) -> None:
         while True:
             try:
-                text = session.prompt()
+                text = session.prompt(handle_sigint=False)
             except KeyboardInterrupt:
                 continue
             except EOFError:
-                return 0
-            if text.strip() and self._interruptibly(partial(self._enter, text)):
-                return 0
+                return
+            if text.strip():
+                self._interruptibly(partial(self._enter, text))
+                if self._has_quit:
+                    return
 
     def _start_loading(self) -> None:
         if self._loading is None:
@@ -67,13 +79,12 @@ class Terminal:
         assert self._loading is not None
         return self._loading.result()
 
-    def _load(self, files: Sequence[str]) -> bool:
+    def _load(self, files: Sequence[str]) -> None:
         self._shell().load_all(files)
         self._shell().check_constants()
-        return False
 
-    def _enter(self, text: str) -> bool:
-        """Returns whether to leave. Of a paste, nothing after an error runs: it may rest on what failed."""
+    def _enter(self, text: str) -> None:
+        """Of a paste, nothing after an error runs: it may rest on what failed."""
         shell, lines = self._shell(), plain_lines(text).rstrip().split("\n")
         first_line, self._next_line = self._next_line, self._next_line + len(lines)
         pending = entries(lines, "<repl>", first_line)
@@ -83,15 +94,21 @@ class Terminal:
                 break
             if shell.has_quit:
                 break
-        return shell.has_quit
+        self._has_quit = shell.has_quit
 
-    @staticmethod
-    def _interruptibly(work: Callable[[], bool]) -> bool:
+    def _interruptibly(self, work: Callable[[], None]) -> None:
         try:
-            return work()
+            self._is_working = True
+            work()
+            self._is_working = False
         except KeyboardInterrupt:
+            self._is_working = False
             print("\rinterrupted; the declarations are kept", file=sys.stderr, flush=True)
-            return False
+
+    def _on_interrupt(self, *_: object) -> None:
+        """People press Ctrl-C more than once, and a press that comes after the work must not end the REPL."""
+        if self._is_working:
+            raise KeyboardInterrupt
 
 
 def _new_shell(options: Options, color: str) -> Shell:

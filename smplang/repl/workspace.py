@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 from smplang.diagnostics import Diagnostic, Source
@@ -82,6 +83,18 @@ class Workspace:
                 self.console.style(f"{source.name}: {counted(len(declared), 'declaration')}") + verdicts
             )
 
+    def override(self, name: str, value: Fraction | None) -> None:
+        """Does what --const does, to a constant that is declared. None gives it its own value again."""
+        binding = self.environment.get(name)
+        assert binding is not None
+        others = self._without_overrides([name])
+        options = others if value is None else replace(others, constants={**others.constants, name: value})
+        with self.console.progress.during("building"):
+            program = _declared_again(binding, options, self.environment)
+        if not program.errors:
+            self.interpreter.options = options
+        self._execute(program, show_lines=False)
+
     def _without_overrides(self, names: Collection[str]) -> Options:
         """Typing a new value for a constant ends the hold that --const has on it."""
         constants = {name: value for name, value in self.options.constants.items() if name not in names}
@@ -92,8 +105,7 @@ class Workspace:
         for binding in bindings:
             if program.environment.get(binding.name) is not None:
                 continue
-            script = Script(binding.node.span.source, (binding.node,), ())
-            attempt = check_script(script, binding.directory, self.options, program.environment)
+            attempt = _declared_again(binding, self.options, program.environment)
             if attempt.errors:
                 why = attempt.errors[0].message
                 program.environment.add(replace(binding, kind="broken", value=None, stale_because=why))
@@ -115,6 +127,11 @@ class Workspace:
                     self.last_answer, self.answered_in = happening, self.environment
                 self.console.result(happening, show_line=show_lines)
         return tally
+
+
+def _declared_again(binding: Binding, options: Options, environment: Environment) -> Program:
+    script = Script(binding.node.span.source, (binding.node,), ())
+    return check_script(script, binding.directory, options, environment)
 
 
 def _split(

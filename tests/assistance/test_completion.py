@@ -74,6 +74,8 @@ def test_a_line_starts_with_a_statement(environment):
         ("faster Pump Pump ", ["within", "with"]),
         ("faster Pump Pump within 2 ", ["eps", "with"]),
         ("size (Fork ||m", ["min", "max"]),
+        ("size (Fork ||min Fork).", []),
+        ("size (Fork ||min Fork).(start, g", ["goal"]),
         ("size (Fork under ", ["Left"]),
         ("speedup r", ["Repair", "race("]),
         ("delay D = exp(r", ["rate"]),

@@ -105,7 +105,7 @@ def test_a_fault_of_ours_does_not_end_the_session(enter, monkeypatch):
     enter(ROBOT)
     with monkeypatch.context() as patch:
         patch.setattr("smplang.interpreter.commands.Command.run", lambda _: 1 / 0)
-        assert "a fault in smplang: ZeroDivisionError" in enter("size Robot")
+        assert "smplang: internal error: ZeroDivisionError" in enter("size Robot")
     assert "= 2" in enter("size Robot")
 
 
@@ -240,6 +240,14 @@ def test_set(enter):
     assert ":set states N" in enter(f":set states 3\nconst n = 4\n{ROW}")
     assert "holds" in enter(f":set states default\n{ROW}size Row == 4")
     assert "timeout       0.5 s" in enter(":set")
+
+
+def test_a_constant_that_is_set_stays_so_through_a_reload(enter):
+    Path("m.smp").write_text(f"const n = 2\n{ROW}size Row")
+    assert "built again from the new n: Row" in enter(":load m.smp\n:set const n=5")
+    assert "= 5" in enter(":reload")
+    assert "the number 5" in enter(":set")
+    assert "= 2" in enter(":set n default\nsize Row")
 
 
 def test_reset(enter):

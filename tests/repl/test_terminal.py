@@ -1,8 +1,9 @@
 """The REPL through a pseudo-terminal."""
 
+import random
+import signal
 import subprocess
 import sys
-from itertools import combinations
 
 import pytest
 
@@ -72,28 +73,27 @@ def test_highlighting_while_typing(repl):
 
 def test_tab_completes(repl):
     repl.enter(ROBOT)
-    repl.type("check Rob\t", "ot")
-    repl.type(" |= L_2 charg\t", "ed")
-    assert repl.enter("").startswith("holds    check Robot |= L_2 charged")
-    repl.type(":lis\t", "t")
-    assert repl.enter("").startswith("Robot")
+    assert repl.enter("che\t Rob\t |= L_2 cha\t").startswith("holds    check Robot |= L_2 charged")
+    assert repl.enter(":lis\t").startswith("Robot")
 
 
 def test_enter_takes_the_chosen_completion_without_running(repl):
     repl.enter(ROBOT)
-    repl.type("check Robot.\t", "dock")
+    repl.type("check Robot.\t", " dock  ")
     assert repl.enter("\t\t\r |= charged").startswith("holds    check Robot.dock |= charged")
 
 
 def test_ctrl_c_stops_long_work_and_keeps_declarations(repl):
-    """That 15 pigeons do not fit in 14 holes takes a SAT solver far longer than this test waits."""
-    pigeons, holes = range(15), range(14)
-    housed = [f"({' | '.join(f'p{i}_{h}' for h in holes)})" for i in pigeons]
-    alone = [f"!(p{i}_{h} & p{j}_{h})" for h in holes for i, j in combinations(pigeons, 2)]
-    (repl.folder / "hard.smp").write_text(f"{ROBOT}\nsat {' & '.join(housed + alone)}")
+    """A random 3-SAT problem of this size takes a solver far longer than this test waits."""
+    chance = random.Random(1)
+    literals = [f"{sign}p{number}" for number in range(100, 700) for sign in ("", "!")]
+    clauses = [f"formula C{i} = {' | '.join(chance.sample(literals, 3))}" for i in range(2800)]
+    claim = "sat " + " & ".join(f"C{i}" for i in range(len(clauses)))
+    (repl.folder / "hard.smp").write_text("\n".join([ROBOT, *clauses, claim]))
     repl.type(":load hard.smp\r", " s] sat")
     repl.child.sendintr()
     assert "interrupted" in repl.output()
+    repl.child.kill(signal.SIGINT)
     assert "= 2" in repl.enter("size Robot")
 
 
