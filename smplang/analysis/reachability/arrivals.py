@@ -110,12 +110,7 @@ class _SureSearch(_Search):
 
     def __init__(self, system: System, optimum: Optimum, budget: Budget) -> None:
         super().__init__(system, np.diff(system.offsets) + system.loses, optimum, budget)
-        self.circling = np.zeros(system.size, dtype=np.bool_)
-        if system.is_instant.any():
-            labels = graphs.components(system, system.is_instant[system.owners])
-            sources = system.owners[system.choice_of_transition]
-            returning = system.choices_with(labels[sources] == labels[system.targets])
-            self.circling = system.is_instant & system.states_with(returning)
+        self.circling = graphs.instant_cycles(system)[1] if system.is_instant.any() else system.is_instant
         self.watched = np.flatnonzero(self.circling[system.owners])
         self.last_awaited = self.awaited[self.watched].sum()
 

@@ -7,8 +7,6 @@ narrow however ill-conditioned the chain is (Grassmann, Taksar and Heyman, 1985)
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from fractions import Fraction
 from heapq import heapify, heappop, heappush
 
 import numpy as np
@@ -16,8 +14,7 @@ from flint import fmpq
 
 from smplang.analysis.reachability.systems import LOST, System
 from smplang.budgets import Budget
-from smplang.delays.reals import Real, fraction, rational
-from smplang.models.columns import Column, Indices, offsets_of
+from smplang.delays.reals import Real, rational
 
 Row = dict[int, Real]
 """Probabilities by target, `LOST` included, that sum to 1; and perhaps a `REWARD`."""
@@ -25,8 +22,6 @@ Row = dict[int, Real]
 REWARD = -2
 
 _BITS_PER_OPERATION = 250
-_MOST_TRANSITIONS_AROUND_INSTANTS = 300_000
-_WORK_ON_INSTANTS = 1_000_000
 
 
 class TooMuchWork(Exception):
@@ -64,8 +59,10 @@ def resolved(rows: dict[int, Row], allowance: Allowance) -> dict[int, Row]:
     rows = {state: dict(row) for state, row in rows.items()}
     sources: dict[int, set[int]] = {state: set() for state in rows}
     for state, row in rows.items():
-        for target in row.keys() & sources.keys() - {state}:
-            sources[target].add(state)
+        allowance.spend(1)
+        for target in row:
+            if target in sources and target != state:
+                sources[target].add(state)
     queue = [(len(sources[state]) * len(rows[state]), state) for state in rows]
     heapify(queue)
     order = []
@@ -117,35 +114,3 @@ def substituted(row: Row, known: dict[int, Row], allowance: Allowance) -> Row:
     for target in row.keys() - total.keys():
         _add(total, row[target], known[target], allowance)
     return total
-
-
-def bypassing_instants(system: System, budget: Budget) -> System:
-    """The same values, with no transition into an instantaneous state that has no choice, if that is cheap.
-
-    The system has no end component of instantaneous states.
-    """
-    if not system.is_instant.any() or len(system.targets) > _MOST_TRANSITIONS_AROUND_INSTANTS:
-        return system
-    rows, allowance = exact_rows(system), Allowance(_WORK_ON_INSTANTS, budget)
-    passing = np.flatnonzero(system.is_instant & (np.diff(system.first_choices) == 1))
-    try:
-        known = resolved({state: rows[system.first_choices[state]] for state in passing.tolist()}, allowance)
-        rows = [substituted(row, known, allowance) for row in rows]
-    except TooMuchWork:
-        return system
-    # A choice that is best at one moment is still best if the state returns to itself at that moment.
-    for choice in np.flatnonzero(system.is_instant[system.owners]).tolist():
-        rows[choice] = _without_loop(int(system.owners[choice]), rows[choice])
-    return _with_rows(system, rows)
-
-
-def _with_rows(system: System, rows: list[Row]) -> System:
-    loses = np.array([row.pop(LOST, None) is not None for row in rows])
-    offsets = offsets_of(np.array([len(row) for row in rows]))
-    targets = _indices(target for row in rows for target in row)
-    probabilities: Column[Fraction] = Column.of(fraction(share) for row in rows for share in row.values())
-    return System(system.delays, system.owners, offsets, targets, probabilities, loses, system.places)
-
-
-def _indices(values: Iterable[int]) -> Indices:
-    return np.fromiter(values, dtype=np.int32)

@@ -97,6 +97,14 @@ def components(system: System, choices: Mask | None = None) -> Indices:
     return labels
 
 
+def instant_cycles(system: System) -> tuple[Indices, Mask]:
+    """The components of the instantaneous states, and the states that can return without time passing."""
+    labels = components(system, system.is_instant[system.owners])
+    sources = system.owners[system.choice_of_transition]
+    returning = system.choices_with(labels[sources] == labels[system.targets])
+    return labels, system.is_instant & system.states_with(returning)
+
+
 def leaving(system: System, labels: Indices) -> Mask:
     """The choices that may stop, or lead to a state with another label."""
     sources = system.owners[system.choice_of_transition]

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import reduce
+from itertools import islice
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from smplang.analysis.reachability.renewal import Renewal
 from smplang.analysis.reachability.systems import Optimum, System
 from smplang.budgets import GRID_PRECISION, Budget
 from smplang.delays import INSTANT, Delay
-from smplang.delays.grids import aligned_step
+from smplang.delays.grids import aligned_step, rational_gcd
 from smplang.delays.kinds import Dirac, Piecewise, simple_parts
 from smplang.delays.spectra import ROUNDING, Floats
 
@@ -24,12 +26,13 @@ _MOST_FIRST_CELLS = 4096
 _MOST_CELLS = 1 << 16
 _MOST_GROWTH = 6
 _MOST_CELLS_IN_ALL = 40_000_000
-_MOST_PRODUCTS = 10**11
-_ROWS_PER_DELAY = 16
+_MOST_PRODUCTS = 6 * 10**10
+_ROWS_PER_DELAY = 4
 _FINE_POINTS = 1 << 22
 _FINE_POINTS_IN_ALL = 1 << 26
 _TOLERANCE = 1e-8
-_WIDTH_WORTH_REFINING = 1e-6
+_WIDTH_WORTH_REFINING = 2e-6
+_STALLED = 0.8
 
 _METHOD = "renewal equation on a grid"
 
@@ -38,28 +41,43 @@ def refine(system: System, deadline: Fraction, optimum: Optimum, refinement: Ref
     """Pauses after each grid that leaves something pending, so that the caller may try other means."""
     refinement.precision = GRID_PRECISION
     cells, most_cells = _first_cells(system, deadline), _most_cells(system, deadline)
-    floor = _TOLERANCE / 1000
+    floor, stalls = _TOLERANCE / 1000, 0
     while True:
-        cells = min(cells, most_cells)
+        cells, before = min(cells, most_cells), refinement.upper - refinement.lower
         step = _aligned_step(system, deadline, cells)
-        last = int(deadline / step)
-        lower, upper = np.zeros(system.size), np.ones(system.size)
-        for bound, side in zip(
-            (lower, upper), _sides(system, optimum, step, last + 1, floor, refinement.budget), strict=True
-        ):
-            for index, values in enumerate(side.blocks(refinement.budget)):
-                if index == last // side.block:
-                    bound[:] = values[:, 2 * (last % side.block)]
+        sides = _sides(system, optimum, step, int(deadline / step) + 1, floor, refinement.budget)
+        lower, upper = (_at_last_point(side, refinement.budget) for side in sides)
         refinement.offer(slice(None), lower, upper, _METHOD)
-        if refinement.is_met:
-            return
-        yield
+        if not refinement.is_met:
+            yield
         lower, upper = refinement.lower[refinement.pending], refinement.upper[refinement.pending]
-        if refinement.is_met or cells >= most_cells or (upper - lower <= _WIDTH_WORTH_REFINING * upper).all():
+        if cells >= most_cells or (upper - lower <= _WIDTH_WORTH_REFINING * upper).all():
             return
-        # The width falls with the square of the step.
-        cells = math.ceil(cells * min(max(1.25 * math.sqrt(refinement.shortfall()), 2), _MOST_GROWTH))
+        is_stalled = ((upper - lower > _STALLED * before[refinement.pending]) & (lower > upper / 2)).all()
+        stalls = stalls + 1 if is_stalled else 0
+        if stalls > 1 and _cells_meeting_atoms(system, deadline) > most_cells:
+            refinement.obstacle = (
+                "fixed delays end very close to the deadline, and no time grid meets them all"
+            )
+            return
+        cells = _more_cells(cells, refinement.shortfall())
         floor = _TOLERANCE * float(np.where(lower > 0, lower, upper * _TOLERANCE).min())
+
+
+def _at_last_point(side: Renewal, budget: Budget) -> Floats:
+    block, cell = divmod(side.cells - 1, side.block)
+    values = next(islice(side.blocks(budget), block, None), None)
+    return np.ones(side.system.size) if values is None else values[:, 2 * cell]
+
+
+def _more_cells(cells: int, shortfall: float) -> int:
+    """The width falls with the square of the step."""
+    return math.ceil(cells * min(max(1.25 * math.sqrt(shortfall), 2), _MOST_GROWTH))
+
+
+def _cells_meeting_atoms(system: System, horizon: Fraction) -> int:
+    atoms = (part.time for part in _simple_delays(system) if isinstance(part, Dirac))
+    return int(horizon / (reduce(rational_gcd, atoms, horizon) or 1))
 
 
 def curve(
@@ -84,7 +102,7 @@ def curve(
         shortfall = float(np.quantile(bounds[1] - bounds[0], 0.95)) / (width * min(bounds[1].max(), 1))
         if shortfall <= 1 or cells >= most_cells:
             return
-        cells = math.ceil(cells * min(max(1.25 * math.sqrt(shortfall), 2), _MOST_GROWTH))
+        cells = _more_cells(cells, shortfall)
 
 
 def _sides(

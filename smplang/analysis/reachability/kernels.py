@@ -39,7 +39,7 @@ def kernels(delay: Delay, step: Fraction, cells: int, fine_points: int) -> Kerne
     settled = int(np.searchsorted(coarse, coarse[-1] - _NEGLIGIBLE_TAIL))
     is_cut = settled + 3 < cells and coarse[-1] > 1 - 1e-9
     length = settled + 3 if is_cut else cells
-    wanted = _SUBDIVISION_PER_CELL * math.ceil(min(delay.unit / step, length))
+    wanted = _SUBDIVISION_PER_CELL * min(math.ceil(delay.unit / step), length)
     parts = 1 << (max(min(wanted, fine_points // length), _LEAST_SUBDIVISION).bit_length() - 1)
     below, above = (side.reshape(length, parts) for side in cdf_steps(delay, step / parts, length * parts))
     error = (parts + 4) * ROUNDING
@@ -58,7 +58,8 @@ def _averages(steps: Floats) -> Floats:
     sums = np.zeros((cells, parts + 1))
     sums[:, 1:] = np.cumsum(steps, axis=1)
     sums[1:, :-1] += np.cumsum(steps[:-1, ::-1], axis=1)[:, ::-1]
-    return sums / parts
+    sums /= parts
+    return sums
 
 
 def _lines_above(values: Floats) -> Floats:

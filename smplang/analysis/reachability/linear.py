@@ -7,29 +7,28 @@ them.
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from functools import cached_property
-from threading import Thread
-from typing import TYPE_CHECKING, TypeVar
+from threading import Event, Thread
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from smplang.budgets import Budget
 from smplang.delays.spectra import Floats
-from smplang.models.columns import Indices
+from smplang.models.columns import Indices, Mask
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import SuperLU
 
-T = TypeVar("T")
-
 _ALWAYS_FACTORISED = 2000
 _WIDEST_FACTORISED = 4000
-_TRIAL_ITERATIONS = 40
-_MOST_ITERATIONS = 2000
-_RESIDUAL = 1e-14
+_HUB_DEGREE = 1000
+_ITERATIONS_PER_ROUND = 100
+_MOST_ROUNDS = 20
+_RESIDUAL = 2e-15
 
 
 class Solver:
@@ -38,57 +37,50 @@ class Solver:
     def __init__(self, moves: csr_array, budget: Budget) -> None:
         from scipy.sparse import eye_array
 
-        self.matrix = (eye_array(moves.shape[0], format="csr") - moves).tocsr()
+        size = moves.shape[0]
+        self.matrix = (eye_array(size, format="csr") - moves).tocsr()
         self.budget = budget
-        self.is_direct = moves.shape[0] <= _ALWAYS_FACTORISED
+        self.is_direct = size <= _ALWAYS_FACTORISED or self._width <= min(2 * size**0.5, _WIDEST_FACTORISED)
 
     def solve(self, gains: Floats, guess: Floats) -> Floats:
-        try:
-            if not self.is_direct:
-                solution, has_converged = self._iterated(gains, guess, _TRIAL_ITERATIONS)
-                if has_converged:
-                    return solution
-                if not self._is_narrow:
-                    return self._iterated(gains, solution, _MOST_ITERATIONS)[0]
-                self.is_direct = True
-            solution = self._factors.solve(gains)
-        except RuntimeError:
-            return np.full(len(gains), np.nan)
-        return solution
+        return self._factors.solve(gains) if self.is_direct else self._iterated(gains, guess)
 
     def turn_direct(self) -> bool:
         """Moves to the factorisation, which gets small entries right too. False if that changes nothing."""
-        was_direct, self.is_direct = self.is_direct, self.is_direct or self._is_narrow
+        was_direct, self.is_direct = self.is_direct, self.is_direct or self._width <= _WIDEST_FACTORISED
         return self.is_direct and not was_direct
 
     @cached_property
-    def _factors(self) -> SuperLU:
-        return self._factorised(self.matrix, "MMD_AT_PLUS_A")
-
-    def _factorised(self, matrix: csr_array, ordering: str) -> SuperLU:
-        from scipy.sparse.linalg import splu
-
-        # The matrix is diagonally dominant, so it needs no pivoting.
-        def factorise() -> SuperLU:
-            return splu(matrix.tocsc(), ordering, diag_pivot_thresh=0, options={"SymmetricMode": True})
-
-        if matrix.shape[0] <= _ALWAYS_FACTORISED:
-            return factorise()
-        return _watched(factorise, f"factorising {matrix.shape[0]:,} equations", self.budget)
+    def _is_hub(self) -> Mask:
+        """States with very many neighbours, such as one that every other can reset to."""
+        degrees = np.diff(self.matrix.indptr) + np.bincount(
+            self.matrix.indices, minlength=self.matrix.shape[0]
+        )
+        return np.asarray(degrees > _HUB_DEGREE)
 
     @cached_property
-    def _is_narrow(self) -> bool:
-        """Whether an order exists in which every cut of the states has a small boundary."""
+    def _width(self) -> int:
+        """The largest boundary of a cut of the states, in an order that keeps it small."""
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-        order = reverse_cuthill_mckee(self.matrix)
-        rank = np.argsort(order)
-        edges = self.matrix.tocoo()
+        hubs = int(self._is_hub.sum())
+        if hubs == len(self._is_hub):
+            return hubs
+        matrix = self.matrix[~self._is_hub][:, ~self._is_hub] if hubs else self.matrix
+        self.budget.check()
+        rank, edges = np.argsort(reverse_cuthill_mckee(abs(matrix))), matrix.tocoo()
+        self.budget.check()
         ends = rank[edges.row], rank[edges.col]
-        first_neighbour = np.arange(len(order))
+        first_neighbour = np.arange(len(rank))
         np.minimum.at(first_neighbour, np.maximum(*ends), np.minimum(*ends))
-        boundaries = np.cumsum(np.bincount(first_neighbour, minlength=len(order)) - 1)
-        return bool(boundaries.max() <= _WIDEST_FACTORISED)
+        return hubs + int(np.cumsum(np.bincount(first_neighbour, minlength=len(rank)) - 1).max())
+
+    @cached_property
+    def _factors(self) -> _Factors:
+        # Minimum degree fills in less, but takes quadratic time around a hub.
+        return _Factors(
+            self.matrix, self.budget, permc_spec="COLAMD" if self._is_hub.any() else "MMD_AT_PLUS_A"
+        )
 
     @cached_property
     def _sweeps(self) -> Callable[[Floats], Floats]:
@@ -98,41 +90,74 @@ class Solver:
 
         order: Indices = np.argsort(connected_components(self.matrix, connection="strong")[1], kind="stable")
         ordered, rank = self.matrix[order][:, order], np.argsort(order)
-        lower, upper = (self._factorised(part(ordered), "NATURAL") for part in (tril, triu))
+        lower, upper = (
+            _Factors(half(ordered), self.budget, permc_spec="NATURAL", panel_size=1) for half in (tril, triu)
+        )
         diagonal = ordered.diagonal()
         return lambda residual: upper.solve(diagonal * lower.solve(residual[order]))[rank]
 
-    def _iterated(self, gains: Floats, guess: Floats, iterations: int) -> tuple[Floats, bool]:
+    def _iterated(self, gains: Floats, guess: Floats) -> Floats:
+        """Corrects the guess in rounds, until the residual is rounding noise or stops falling."""
         from scipy.sparse.linalg import LinearOperator, bicgstab
 
-        guess = np.nan_to_num(guess, posinf=0.0, neginf=0.0)
-        guess = guess + self._sweeps(gains - self.matrix @ guess)
-        # The method's tests for breakdown are absolute.
-        scale = float(np.abs(guess).max()) or 1.0
-        solution, status = bicgstab(
-            self.matrix,
-            gains / scale,
-            guess / scale,
-            rtol=0,
-            atol=_RESIDUAL * float(np.linalg.norm(guess / scale)),
-            maxiter=iterations,
-            M=LinearOperator(self.matrix.shape, self._sweeps, dtype=np.float64),
-            callback=lambda _: self.budget.report(f"solving {len(gains):,} equations"),
-        )
-        return solution * scale, status == 0
+        sweeps = LinearOperator(self.matrix.shape, self._sweeps, dtype=np.float64)
+        best = solution = np.nan_to_num(guess, posinf=0.0, neginf=0.0)
+        least, setbacks = np.inf, 0
+        for _ in range(_MOST_ROUNDS):
+            residual = gains - self.matrix @ solution
+            size, noise = float(np.abs(residual).max()), _RESIDUAL * float(np.abs(solution).max())
+            setbacks += not size < least / 2
+            if size < least:
+                best, least = solution, size
+            if not size > noise or setbacks > 2:
+                break
+            # Scaled to 1, since the method's tests for breakdown are absolute.
+            correction, _ = bicgstab(
+                self.matrix,
+                residual / size,
+                rtol=max(noise / size / 4, 1e-8),
+                maxiter=_ITERATIONS_PER_ROUND,
+                M=sweeps,
+                callback=lambda _: self.budget.report(f"solving {len(gains):,} equations"),
+            )
+            solution = solution + size * correction
+        return best
 
 
-def _watched(work: Callable[[], T], activity: str, budget: Budget) -> T:
-    """Runs a library call that cannot be interrupted in a thread, which is abandoned if time runs out."""
-    outcome: Future[T] = Future()
+class _Factors:
+    """An LU factorisation. A large one is made in a thread, which is abandoned if time runs out."""
 
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
+    def __init__(self, matrix: csr_array, budget: Budget, **settings: str | int) -> None:
+        from scipy.sparse.linalg import splu
 
-    Thread(target=run, daemon=True).start()
-    while not wait([outcome], timeout=0.1).done:
-        budget.report(activity)
-    return outcome.result()
+        held: list[SuperLU | Exception] = []
+        self._held, is_done, is_released = held, Event(), Event()
+
+        def factorise() -> None:
+            try:
+                # The matrix is diagonally dominant, so it needs no pivoting.
+                options = {"SymmetricMode": True}
+                held.append(splu(matrix.tocsc(), diag_pivot_thresh=0, relax=1, options=options, **settings))
+            except (RuntimeError, MemoryError) as error:
+                held.append(error)
+            finally:
+                is_done.set()
+
+        def own() -> None:
+            # SuperLU frees memory only in the thread that allocated it.
+            factorise()
+            is_released.wait()
+            held.clear()
+
+        if matrix.shape[0] <= _ALWAYS_FACTORISED:
+            factorise()
+        else:
+            weakref.finalize(self, is_released.set)
+            Thread(target=own, daemon=True).start()
+        while not is_done.wait(0.1):
+            budget.report(f"factorising {matrix.shape[0]:,} equations")
+
+    def solve(self, right: Floats) -> Floats:
+        if isinstance(self._held[0], Exception):
+            return np.full(len(right), np.nan)
+        return np.asarray(self._held[0].solve(right))

@@ -18,46 +18,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from smplang.analysis.reachability.convolutions import Convolution
 from smplang.analysis.reachability.refinement import TINY
 from smplang.analysis.reachability.systems import Optimum, System
 from smplang.budgets import Budget
 from smplang.delays.spectra import ROUNDING, Floats
-from smplang.models.columns import Indices, offsets_of
+from smplang.models.columns import offsets_of
 
 _MOST_ITERATIONS = 2000
 _ROWS_FOR_SHORT_BLOCKS = 200
-_MOST_KERNEL_ENTRIES = 1 << 23
-
-
-class _Convolution:
-    """Applies one delay to its choices' rows. A cell takes two columns: a jump and a ramp, or two ends."""
-
-    def __init__(self, kernel: Floats, rows: Indices, block: int, cells: int) -> None:
-        self.rows, self.final = rows, float(kernel[-1].min())
-        memory = -(-len(kernel) // block) * block
-        lags = np.arange(block) - np.arange(-memory, block)[:, None]
-        weights = np.where(lags[..., None, None] < 0, 0.0, kernel[np.clip(lags, 0, len(kernel) - 1)])
-        weights = weights.transpose(0, 2, 1, 3).reshape(2 * (memory + block), 2 * block)
-        self.far, self.near = weights[: 2 * memory], weights[2 * memory :]
-        # The history is a window of the rises in the last `memory` cells; older ones count in full.
-        self.history = np.empty((len(rows), 2 * min(2 * memory, cells + block)))
-        self.first = self.end = 0
-        self.forgotten = np.zeros((len(rows), 1))
-
-    def of_history(self) -> Floats:
-        recent = self.history[:, self.first : self.end]
-        return recent @ self.far[len(self.far) - recent.shape[1] :] + self.final * self.forgotten
-
-    def record(self, rises: Floats) -> None:
-        width = rises.shape[1]
-        if self.end - self.first == len(self.far):
-            self.forgotten += self.history[:, self.first : self.first + width].sum(axis=1, keepdims=True)
-            self.first += width
-        if self.end + width > self.history.shape[1]:
-            self.history[:, : self.end - self.first] = self.history[:, self.first : self.end]
-            self.first, self.end = 0, self.end - self.first
-        self.history[:, self.end : self.end + width] = rises
-        self.end += width
+_MOST_KERNEL_ENTRIES = 1 << 24
 
 
 class Renewal:
@@ -84,7 +54,7 @@ class Renewal:
         codes = system.delays.codes[system.owners]
         groups = np.split(np.argsort(codes, kind="stable"), offsets_of(np.bincount(codes))[1:-1])
         self.convolutions = [
-            _Convolution(kernel, rows, self.block, cells)
+            Convolution(kernel, rows, self.block, cells)
             for kernel, rows in zip(kernels, groups, strict=True)
             if kernel is not None
         ]
@@ -113,7 +83,7 @@ class Renewal:
             self.last, self.last_mixed = values[:, -1:].copy(), mixed[:, -1:]
 
     def _just_below(self, ends: Floats) -> Floats:
-        return np.maximum(ends * (1 - self.tolerance), self.last[:-1])
+        return np.asarray(np.maximum(ends * (1 - self.tolerance), self.last[:-1]))
 
     def _mixed(self, values: Floats) -> tuple[Floats, Floats]:
         """What each choice leads to, and its jumps and ramps. Rounding is monotone, so none is negative."""

@@ -31,9 +31,6 @@ _NOTHING, _ALL = Enclosure.exactly(0), Enclosure.exactly(1)
 _WALK_PER_STATE = 20
 _LONGEST_WALK = 300_000
 
-# A ratio of two times loses digits of both, and times near 0.001 are only refined to an absolute width.
-_MARGIN = 4000
-
 
 def steady_share(process: Process, counted: Mask, budget: Budget | None = None) -> Estimate:
     """The expected long-run share of time in the `counted` states. An error if time can stop passing."""
@@ -84,7 +81,7 @@ class _LongRun:
 
     def estimate(self, means: Column[Enclosure], precision: Fraction) -> Estimate:
         noise = max((mean.width / mean.lower for mean in means.table if mean.lower), default=0)
-        inner = Fraction(max((self.budget.precision or precision) / _MARGIN, min(8 * noise, 1)))
+        inner = Fraction(max((self.budget.precision or precision) / 4, min(8 * noise, 1)))
         found = self._mixture(*self._class_shares(means, inner), precision)
         if found.reason and noise < CLOSED_FORM_PRECISION and self.is_mixed.any():
             # Only exact arithmetic is this precise, and it settles a tie.

@@ -11,7 +11,7 @@ import numpy as np
 from smplang.analysis.checking import start_only
 from smplang.analysis.estimates import Estimate
 from smplang.analysis.reachability import arrivals, fixed_delays, graphs, grids, paths, uniformisation
-from smplang.analysis.reachability.elimination import bypassing_instants
+from smplang.analysis.reachability.instants import without_instants
 from smplang.analysis.reachability.refinement import GRAPH_ANALYSIS, Refinement
 from smplang.analysis.reachability.systems import LOST, Optimum, System, require_optimum
 from smplang.analysis.reachability.totals import Totals
@@ -77,7 +77,7 @@ class _Question:
                 rewards = system.masses(system.targets == system.goal).map(Enclosure.exactly)
                 Totals(system, self.optimum, budget).refine(rewards, refinement)
             else:
-                _refine_in_time(bypassing_instants(system, budget), self.within, self.optimum, refinement)
+                _refine_in_time(without_instants(system, budget), self.within, self.optimum, refinement)
         return refinement
 
 
@@ -190,7 +190,7 @@ def until_curve(
     if not horizon or place in (LOST, system.goal):
         value = until_probability(process, hold, goal, horizon, optimum, budget).value
         return times, np.full(points, float_below(value.lower)), np.full(points, float_above(value.upper))
-    system = bypassing_instants(system, budget)
+    system = without_instants(system, budget)
     lower, upper = np.zeros(points), np.ones(points)
     with suppress(OutOfTime):
         found = uniformisation.applies(system) and uniformisation.curve(

@@ -73,7 +73,7 @@ def _until(
 
     hold, goal = truths = _truths(process, budget, event.hold, event.goal)
     estimate = _monotone(
-        lambda *masks: until_probability(process, *masks, event.within, optimum, budget), truths
+        lambda held, won: until_probability(process, held, won, event.within, optimum, budget), truths
     )
     outcome, claim = _outcome(estimate), budget.expectation
     if claim and claim.value in (0, 1) and not claim.tolerance and hold.is_decided and goal.is_decided:

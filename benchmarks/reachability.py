@@ -1,0 +1,108 @@
+"""Time-bounded reachability: beside Storm on a CTMC, and at two sizes with uniform and Weibull delays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import Row, Skipped, benchmark, best_seconds, time_ratio
+from smplang.analysis.reachability import until_probability
+from smplang.budgets import Budget
+from smplang.delays import constructors as delays
+from smplang.enclosures import Enclosure
+from smplang.models.columns import Column
+from smplang.models.names import NumberedNames
+from smplang.models.processes import Action, Process
+
+TANDEM = Path(__file__).with_name("tandem.sm")
+RATES = (Fraction(8), Fraction(2), Fraction(3, 2))
+WIDTH = Fraction(1, 1000)
+
+
+def _process(labelled, state_delays, sources, targets, probabilities) -> Process:
+    labels = Column((frozenset(), frozenset({"goal"})), labelled.astype(np.int32))
+    actions = Column.repeated(Action(None, "tau"), len(sources))
+    names = NumberedNames(len(labelled))
+    return Process.from_arrays(names, 0, labels, state_delays, sources, targets, actions, probabilities)
+
+
+def tandem(room: int) -> Process:
+    """The queue of tandem.sm. The goal is that the first station is full."""
+    first, second = np.divmod(np.arange((room + 1) ** 2), room + 1)
+    enabled = np.array([first < room, (first > 0) & (second < room), second > 0])
+    patterns = Column(tuple(range(8)), np.array([1, 2, 4]) @ enabled)
+    totals = patterns.map(lambda bits: sum(rate for k, rate in enumerate(RATES) if bits >> k & 1))
+    events, sources = np.nonzero(enabled)
+    targets = sources + np.array([room + 1, -room, -1])[events]
+    probabilities = Column(RATES, events).zip_with(totals.take(sources), Fraction.__truediv__)
+    return _process(first == room, totals.map(delays.exp), sources, targets, probabilities)
+
+
+def mixed(states: int) -> Process:
+    """Three random successors for each state, delays of mean about 1, and one state in twenty a goal."""
+    generator = np.random.default_rng(1)
+    table = [
+        delays.uniform(0, 2),
+        delays.uniform("1/2", "3/2"),
+        delays.weibull(2, "1.13"),
+        delays.weibull("1.5", "1.11"),
+    ]
+    sources = np.repeat(np.arange(states), 3)
+    return _process(
+        np.arange(states) % 20 == 19,
+        Column(tuple(table), generator.integers(len(table), size=states)),
+        sources,
+        generator.integers(states, size=len(sources)),
+        Column.repeated(Fraction(1, 3), len(sources)),
+    )
+
+
+def _reach(process: Process, deadline: int, precision: Fraction | None = None) -> Enclosure:
+    fresh = replace(process)  # without what an earlier run has cached
+    goal = fresh.labels.where(bool)
+    return until_probability(fresh, ~goal, goal, Fraction(deadline), None, Budget(precision)).value
+
+
+def _beside_storm(room: int, repeats: int) -> Iterator[Row]:
+    """The deadline is about the mean time to fill the first station. Both tools work to 1e-6."""
+    try:
+        import stormpy
+    except ImportError:
+        raise Skipped("needs stormpy") from None
+    deadline, process = room // 6, tandem(room)
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
+    program = stormpy.parse_prism_program(str(TANDEM), prism_compatibility=True)
+    program = stormpy.instantiate_constants(program, f"c={room}")[0]
+    query = stormpy.parse_property(f'P=? [F<={deadline} "first_full"]', program)
+    model = stormpy.build_model(program)
+    ours, theirs = [], []
+    our_time = best_seconds(lambda: ours.append(_reach(process, deadline)), repeats)
+    their_time = best_seconds(
+        lambda: theirs.append(stormpy.model_checking(model, query, only_initial_states=True)), repeats
+    )
+    if abs(theirs[0][model.initial_states[0]] - ours[0].lower) > 3e-6 or ours[0].width > 1e-6:
+        raise AssertionError(f"{ours[0]} is not Storm's value at equal precision")
+    yield time_ratio(f"reach within / Storm, {process.state_count:,} states", our_time, their_time, "<=", 1)
+
+
+@benchmark(gigabytes=2)
+def tandem_of_100_000_states() -> Iterator[Row]:
+    yield from _beside_storm(315, repeats=3)
+
+
+@benchmark(gigabytes=2)
+def tandem_of_a_million_states() -> Iterator[Row]:
+    yield from _beside_storm(999, repeats=1)
+
+
+@benchmark(gigabytes=2)
+def uniform_and_weibull_delays() -> Iterator[Row]:
+    small, large = mixed(1000), mixed(10_000)
+    value = _reach(small, 10, WIDTH)
+    yield Row("width over ten mean steps, 1,000 states", float(value.width), "<=", float(WIDTH), str(value))
+    small_time, large_time = (best_seconds(lambda p=p: _reach(p, 10, WIDTH), 2) for p in (small, large))
+    yield time_ratio("10,000 / 1,000 states at that width", large_time, small_time, "<=", 15)

@@ -1,0 +1,73 @@
+"""Convolution with a delay's kernel, for input that arrives a block of cells at a time.
+
+It is done by matrix products and not by FFT: sums of non-negative terms keep the digits of tiny values.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from smplang.delays.spectra import Floats
+from smplang.models.columns import Indices
+
+# With fewer rows than this, a product would spend its time reading the weights.
+_ROWS_PER_PRODUCT = 32
+
+
+class Convolution:
+    """For the choices in `rows`. A cell takes two columns: a jump and a ramp going in, two ends coming out.
+
+    `near` takes a block to itself. The history holds the rises in the blocks that the kernel spans, and
+    older ones count in full.
+    """
+
+    def __init__(self, kernel: Floats, rows: Indices, block: int, cells: int) -> None:
+        self.rows, self._final, self._width = rows, float(kernel[-1].min()), 2 * block
+        spanned = -(-len(kernel) // block)
+        self._batch = max(min(_ROWS_PER_PRODUCT // len(rows), spanned), 1)
+        weights = _weights(kernel, (spanned + self._batch - 1) * block, block)
+        self._far, self.near = weights[: -self._width], weights[-self._width :]
+        self._memory = spanned * self._width
+        self._history = np.empty((len(rows), min(2 * self._memory, 2 * (cells + block))))
+        self._first = self._end = self._count = 0
+        self._forgotten = np.zeros((len(rows), 1))
+        self._ahead = np.zeros((self._batch, len(rows), self._width))
+
+    def of_history(self) -> Floats:
+        """What the recorded blocks add to the next one."""
+        since = self._count % self._batch
+        if not since:
+            self._ahead = self._look_ahead()
+        fresh = self._history[:, self._end - since * self._width : self._end]
+        return np.asarray(self._ahead[since] + self._weighted(fresh))
+
+    def record(self, rises: Floats) -> None:
+        history, width = self._history, self._width
+        if self._end - self._first == self._memory:
+            self._forgotten += history[:, self._first : self._first + width].sum(axis=1, keepdims=True)
+            self._first += width
+        if self._end + width > history.shape[1]:
+            history[:, : self._end - self._first] = history[:, self._first : self._end]
+            self._first, self._end = 0, self._end - self._first
+        history[:, self._end : self._end + width] = rises
+        self._end, self._count = self._end + width, self._count + 1
+
+    def _look_ahead(self) -> Floats:
+        """What the history so far adds to each block of the next batch."""
+        windows = recent = self._history[:, self._first : self._end]
+        if self._batch > 1:
+            room = (self._batch - 1) * self._width
+            padded, length = np.pad(recent, ((0, 0), (room, room))), recent.shape[1] + room
+            windows = np.vstack([padded[:, k : k + length] for k in range(0, room + 1, self._width)])
+        return self._weighted(windows).reshape(self._ahead.shape) + self._final * self._forgotten
+
+    def _weighted(self, rises: Floats) -> Floats:
+        return rises @ self._far[len(self._far) - rises.shape[1] :]
+
+
+def _weights(kernel: Floats, earlier: int, block: int) -> Floats:
+    """From the cells of a block and the `earlier` ones before it, to the cells of that block."""
+    lags = np.arange(1 - block, earlier + block)
+    by_lag = np.where(lags[:, None, None] < 0, 0.0, kernel[np.clip(lags, 0, len(kernel) - 1)])
+    windows = np.lib.stride_tricks.sliding_window_view(by_lag, block, axis=0)[::-1]
+    return np.ascontiguousarray(windows.transpose(0, 1, 3, 2)).reshape(-1, 2 * block)
