@@ -12,7 +12,7 @@ import smplang
 from benchmarks.harness import Row, Skipped, benchmark, best_seconds, peers_folder, time_ratio
 
 LWB_SECONDS = 10
-FEW_BOUNDS = 200
+FEW_BOUNDS, MANY_BOUNDS = 200, 2000
 
 _CONJUNCTS: dict[str, Callable[[int, int], str]] = {
     "on one label": lambda i, count: f"L_{i} p & M_{count + i} p",
@@ -45,11 +45,13 @@ def lwb() -> Iterator[Row]:
 
 def _seconds_to_decide(conjunct: Callable[[int, int], str], count: int) -> float:
     script = "sat " + " & ".join(conjunct(i, count) for i in range(1, count + 1))
-    return best_seconds(lambda: smplang.run(script))
+    # Both sizes are timed over equally long stretches, so that neither fits into a quiet moment.
+    runs = MANY_BOUNDS // count
+    return best_seconds(lambda: [smplang.run(script) for _ in range(runs)], repeats=2) / runs
 
 
 @benchmark(gigabytes=2)
 def many_bounds() -> Iterator[Row]:
     for name, conjunct in _CONJUNCTS.items():
-        few, many = (_seconds_to_decide(conjunct, count) for count in (FEW_BOUNDS, 10 * FEW_BOUNDS))
+        few, many = (_seconds_to_decide(conjunct, count) for count in (FEW_BOUNDS, MANY_BOUNDS))
         yield time_ratio(f"sat, 10 times the bounds, {name}", many, few, "<=", 15)
