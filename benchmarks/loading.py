@@ -25,7 +25,7 @@ _EXPORT = "stormpy.io.export_to_drn(model, {path!r})\n"
 _LOAD = "model = stormpy.build_model_from_drn({path!r})\n"
 _CHECK = """
 query = stormpy.parse_property('P=? [F<={deadline} "first_full"]')
-print(stormpy.model_checking(model, query, only_initial_states=True)[model.initial_states[0]])
+print(float(stormpy.model_checking(model, query, only_initial_states=True)[model.initial_states[0]]))
 """
 
 

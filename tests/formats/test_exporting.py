@@ -133,7 +133,7 @@ def in_storm(path, formula):
     model = stormpy.build_model_from_drn(path)
     if "p" not in model.labeling.get_labels():
         return 0
-    return stormpy.model_checking(model, stormpy.parse_property(formula))[model.initial_states[0]]
+    return float(stormpy.model_checking(model, stormpy.parse_property(formula))[model.initial_states[0]])
 
 
 @pytest.mark.parametrize("reader", ["smplang", "storm"])
@@ -209,3 +209,16 @@ def test_a_script_loads_what_it_has_just_exported(tmp_path):
             bisimilar Ring Again
         """
         assert results_of(script)[0].verdict == "holds"
+
+
+@pytest.mark.parametrize("optimum", ["min", "max"])
+def test_random_automata_agree_with_storm(tmp_path, optimum):
+    rng, path = random.Random(optimum), tmp_path / "m.drn"
+    for _ in range(6):
+        model = random_process(rng, 5, "general", delay=exponential_delay, labels=("p", "q"), stopping=0.3)
+        exported(model, path)
+        queries = [f"prob {optimum} {operand} reach p" for operand in ("M", f'load("{path}")')]
+        for result in results_of("\n".join([source_of(model), *queries])):
+            assert float(result.value.lower) == pytest.approx(
+                in_storm(path, f'P{optimum}=? [F "p"]'), abs=1e-4
+            )
