@@ -84,7 +84,7 @@ def _beside_storm(room: int, repeats: int) -> Iterator[Row]:
     their_time = best_seconds(
         lambda: theirs.append(stormpy.model_checking(model, query, only_initial_states=True)), repeats
     )
-    if abs(theirs[0][model.initial_states[0]] - ours[0].lower) > 3e-6 or ours[0].width > 1e-6:
+    if abs(float(theirs[0][model.initial_states[0]]) - ours[0].lower) > 3e-6 or ours[0].width > 1e-6:
         raise AssertionError(f"{ours[0]} is not Storm's value at equal precision")
     yield time_ratio(f"reach within / Storm, {process.state_count:,} states", our_time, their_time, "<=", 1)
 

@@ -110,7 +110,8 @@ class _SureSearch(_Search):
 
     def __init__(self, system: System, optimum: Optimum, budget: Budget) -> None:
         super().__init__(system, np.diff(system.offsets) + system.loses, optimum, budget)
-        self.circling = graphs.instant_cycles(system)[1] if system.is_instant.any() else system.is_instant
+        self.circling = np.zeros(system.size, dtype=np.bool_)
+        self.circling[[state for cycle in graphs.cycles(system, system.is_instant) for state in cycle]] = True
         self.watched = np.flatnonzero(self.circling[system.owners])
         self.last_awaited = self.awaited[self.watched].sum()
 

@@ -8,13 +8,15 @@ narrow however ill-conditioned the chain is (Grassmann, Taksar and Heyman, 1985)
 from __future__ import annotations
 
 from heapq import heapify, heappop, heappush
+from itertools import pairwise
 
 import numpy as np
 from flint import fmpq
 
 from smplang.analysis.reachability.systems import LOST, System
 from smplang.budgets import Budget
-from smplang.delays.reals import Real, rational
+from smplang.delays.reals import Real, fraction, rational
+from smplang.models.columns import Column, offsets_of
 
 Row = dict[int, Real]
 """Probabilities by target, `LOST` included, that sum to 1; and perhaps a `REWARD`."""
@@ -52,6 +54,26 @@ def exact_rows(system: System) -> list[Row]:
     for choice in np.flatnonzero(system.loses).tolist():
         rows[choice][LOST] = 1 - sum(rows[choice].values(), fmpq(0))
     return rows
+
+
+def exact_choices(system: System) -> list[list[Row]]:
+    """The rows of each state."""
+    rows = exact_rows(system)
+    return [rows[first:end] for first, end in pairwise(system.first_choices.tolist())]
+
+
+def with_choices(system: System, choices: list[list[Row]]) -> System:
+    rows = [row for own in choices for row in own]
+    loses = np.array([row.pop(LOST, None) is not None for row in rows])
+    return System(
+        system.delays,
+        np.repeat(np.arange(system.size, dtype=np.int32), [len(own) for own in choices]),
+        offsets_of(np.array([len(row) for row in rows])),
+        np.fromiter((target for row in rows for target in row), dtype=np.int32),
+        Column.of(fraction(share) for row in rows for share in row.values()),
+        loses,
+        system.places,
+    )
 
 
 def resolved(rows: dict[int, Row], allowance: Allowance) -> dict[int, Row]:

@@ -6,13 +6,14 @@ in the transitions; `sure` for a maximum and `end_components` repeat passes unti
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from smplang.analysis.reachability.systems import Optimum, System
 from smplang.budgets import Budget
-from smplang.models.columns import Indices, Mask, distinct_integers
+from smplang.models.columns import Indices, Mask, distinct_integers, row_order, run_offsets
 from smplang.models.graphs import reachable_from
 
 if TYPE_CHECKING:
@@ -97,12 +98,17 @@ def components(system: System, choices: Mask | None = None) -> Indices:
     return labels
 
 
-def instant_cycles(system: System) -> tuple[Indices, Mask]:
-    """The components of the instantaneous states, and the states that can return without time passing."""
-    labels = components(system, system.is_instant[system.owners])
+def cycles(system: System, among: Mask) -> list[list[int]]:
+    """The largest sets `among` the states in which each can return to each, itself included."""
+    if not among.any():
+        return []
+    labels = components(system, among[system.owners])
     sources = system.owners[system.choice_of_transition]
-    returning = system.choices_with(labels[sources] == labels[system.targets])
-    return labels, system.is_instant & system.states_with(returning)
+    states = np.flatnonzero(
+        among & system.states_with(system.choices_with(labels[sources] == labels[system.targets]))
+    )
+    states = states[row_order(labels[states])]
+    return [states[first:end].tolist() for first, end in pairwise(run_offsets(labels[states]).tolist())]
 
 
 def leaving(system: System, labels: Indices) -> Mask:

@@ -7,24 +7,24 @@ them.
 
 from __future__ import annotations
 
-import weakref
 from collections.abc import Callable
 from functools import cached_property
-from threading import Event, Thread
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from smplang.analysis.reachability.factors import FactorisedApart, factorised
 from smplang.budgets import Budget
 from smplang.delays.spectra import Floats
 from smplang.models.columns import Indices, Mask
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-    from scipy.sparse.linalg import SuperLU
 
 _ALWAYS_FACTORISED = 2000
 _WIDEST_FACTORISED = 4000
+_BAND_WORK_PER_STATE = 20_000
+_BAND_WORK_OF_A_SECOND = 2 * 10**10
 _HUB_DEGREE = 1000
 _ITERATIONS_PER_ROUND = 100
 _MOST_ROUNDS = 20
@@ -43,7 +43,7 @@ class Solver:
         self.is_direct = size <= _ALWAYS_FACTORISED or self._width <= min(2 * size**0.5, _WIDEST_FACTORISED)
 
     def solve(self, gains: Floats, guess: Floats) -> Floats:
-        return self._factors.solve(gains) if self.is_direct else self._iterated(gains, guess)
+        return self._factors(gains) if self.is_direct else self._iterated(gains, guess)
 
     def turn_direct(self) -> bool:
         """Moves to the factorisation, which gets small entries right too. False if that changes nothing."""
@@ -76,11 +76,15 @@ class Solver:
         return hubs + int(np.cumsum(np.bincount(first_neighbour, minlength=len(rank)) - 1).max())
 
     @cached_property
-    def _factors(self) -> _Factors:
+    def _factors(self) -> Callable[[Floats], Floats]:
         # Minimum degree fills in less, but takes quadratic time around a hub.
-        return _Factors(
-            self.matrix, self.budget, permc_spec="COLAMD" if self._is_hub.any() else "MMD_AT_PLUS_A"
-        )
+        ordering, size = "COLAMD" if self._is_hub.any() else "MMD_AT_PLUS_A", self.matrix.shape[0]
+        if (
+            size <= _ALWAYS_FACTORISED
+            or size * (self._width**2 + _BAND_WORK_PER_STATE) <= _BAND_WORK_OF_A_SECOND
+        ):
+            return factorised(self.matrix, ordering)
+        return FactorisedApart(self.matrix, ordering, self.budget)
 
     @cached_property
     def _sweeps(self) -> Callable[[Floats], Floats]:
@@ -90,11 +94,10 @@ class Solver:
 
         order: Indices = np.argsort(connected_components(self.matrix, connection="strong")[1], kind="stable")
         ordered, rank = self.matrix[order][:, order], np.argsort(order)
-        lower, upper = (
-            _Factors(half(ordered), self.budget, permc_spec="NATURAL", panel_size=1) for half in (tril, triu)
-        )
+        self.budget.check()
+        lower, upper = (factorised(half(ordered), "NATURAL") for half in (tril, triu))
         diagonal = ordered.diagonal()
-        return lambda residual: upper.solve(diagonal * lower.solve(residual[order]))[rank]
+        return lambda residual: upper(diagonal * lower(residual[order]))[rank]
 
     def _iterated(self, gains: Floats, guess: Floats) -> Floats:
         """Corrects the guess in rounds, until the residual is rounding noise or stops falling."""
@@ -122,42 +125,3 @@ class Solver:
             )
             solution = solution + size * correction
         return best
-
-
-class _Factors:
-    """An LU factorisation. A large one is made in a thread, which is abandoned if time runs out."""
-
-    def __init__(self, matrix: csr_array, budget: Budget, **settings: str | int) -> None:
-        from scipy.sparse.linalg import splu
-
-        held: list[SuperLU | Exception] = []
-        self._held, is_done, is_released = held, Event(), Event()
-
-        def factorise() -> None:
-            try:
-                # The matrix is diagonally dominant, so it needs no pivoting.
-                options = {"SymmetricMode": True}
-                held.append(splu(matrix.tocsc(), diag_pivot_thresh=0, relax=1, options=options, **settings))
-            except (RuntimeError, MemoryError) as error:
-                held.append(error)
-            finally:
-                is_done.set()
-
-        def own() -> None:
-            # SuperLU frees memory only in the thread that allocated it.
-            factorise()
-            is_released.wait()
-            held.clear()
-
-        if matrix.shape[0] <= _ALWAYS_FACTORISED:
-            factorise()
-        else:
-            weakref.finalize(self, is_released.set)
-            Thread(target=own, daemon=True).start()
-        while not is_done.wait(0.1):
-            budget.report(f"factorising {matrix.shape[0]:,} equations")
-
-    def solve(self, right: Floats) -> Floats:
-        if isinstance(self._held[0], Exception):
-            return np.full(len(right), np.nan)
-        return np.asarray(self._held[0].solve(right))

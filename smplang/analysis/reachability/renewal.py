@@ -88,7 +88,7 @@ class Renewal:
     def _mixed(self, values: Floats) -> tuple[Floats, Floats]:
         """What each choice leads to, and its jumps and ramps. Rounding is monotone, so none is negative."""
         mixed = self.system.matrix @ values
-        return mixed, np.diff(mixed, axis=1, prepend=self.last_mixed)
+        return mixed, mixed - np.hstack([self.last_mixed, mixed[:, :-1]])
 
     def _step(self, earlier: Floats, values: Floats) -> Floats:
         """The right-hand side of the equation, rounded outwards."""

@@ -3,50 +3,36 @@
 Unbounded probabilities, mean times and long-run shares are all such totals. The system must be left with
 probability 1 under every scheduler or, for a minimum, under every scheduler that collects a finite total.
 
-Small systems are solved exactly, by policy iteration over state elimination. Large ones are solved in floats
+Small systems are solved by `exact_totals`. Large ones are solved in floats
 twice, with the rewards a little raised and a little lowered, and each result is then proved: a vector that
 one rounded step does not raise is an upper bound, and one that it does not lower is a lower bound.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
-from fractions import Fraction
-from functools import cached_property
+import math
 
 import numpy as np
-from flint import ctx, fmpq
 
-from smplang.analysis.reachability.elimination import (
-    REWARD,
-    Allowance,
-    Row,
-    TooMuchWork,
-    exact_rows,
-    resolved,
-)
+from smplang.analysis.reachability.exact_totals import refine_by_elimination
 from smplang.analysis.reachability.graphs import leading_to, leaving_policy
 from smplang.analysis.reachability.linear import Solver
 from smplang.analysis.reachability.refinement import TINY, Refinement
 from smplang.analysis.reachability.systems import Optimum, System
 from smplang.budgets import Budget
-from smplang.delays.reals import WORKING_BITS, Real, ball, enclosure, rational
 from smplang.delays.spectra import Floats
 from smplang.enclosures import Enclosure, float_above, float_below
 from smplang.models.columns import Column, Indices
 
 _QUICK_WORK = 150_000
 _MOST_WORK = 5_000_000
-_LEAST_WORK_PER_TRANSITION = 10
 _PROOF_ATTEMPTS = 8
+_MOST_DRIFT = 0.01
 _MOST_POLICIES = 200
 _SWEEPS_PER_POLICY = 30
 _MOST_SWEPT_TRANSITIONS = 2_000_000_000
 _MOST_SWEEPS = 20_000
 _SWEEPS_PER_OFFER = 50
-
-_ELIMINATION = "state elimination"
 
 
 class Totals:
@@ -60,7 +46,7 @@ class Totals:
 
     def refine(self, rewards: Column[Enclosure], refinement: Refinement) -> None:
         """`rewards` are at least 0, and given for each choice."""
-        self._eliminate(rewards, refinement, _QUICK_WORK, rational)
+        self._eliminate(rewards, refinement, _QUICK_WORK)
         if refinement.is_met:
             return
         lows = np.array([float_below(reward.lower) for reward in rewards.table])[rewards.codes]
@@ -69,84 +55,51 @@ class Totals:
             self._solve(lows, highs, refinement)
             if not refinement.is_met and self._solver and self._solver.turn_direct():
                 self._solve(lows, highs, refinement)
-        for number in (rational,) if self.system.has_choice else (ball, rational):
-            if not refinement.is_met:
-                self._eliminate(rewards, refinement, _MOST_WORK, number)
+        if not self.system.has_choice:
+            self._eliminate(rewards, refinement, _MOST_WORK, in_balls=True)
+        self._eliminate(rewards, refinement, _MOST_WORK)
         with np.errstate(all="ignore"):
             self._tighten(lows, highs, refinement)
 
     def _eliminate(
-        self,
-        rewards: Column[Enclosure],
-        refinement: Refinement,
-        work: int,
-        number: Callable[[Fraction], Real],
+        self, rewards: Column[Enclosure], refinement: Refinement, work: int, in_balls: bool = False
     ) -> None:
-        is_finite = all(isinstance(reward.upper, Fraction) for reward in rewards.table)
-        if len(self.system.targets) * _LEAST_WORK_PER_TRANSITION > work or not is_finite:
-            return
-        allowance = Allowance(work, self.budget)
-        bits = WORKING_BITS + (self.budget.precision or Fraction(1)).denominator.bit_length()
-        with suppress(TooMuchWork), ctx.workprec(bits):
-            rows = (
-                self._rows if number is rational else [{t: ball(p) for t, p in r.items()} for r in self._rows]
+        if not refinement.is_met:
+            refine_by_elimination(
+                self.system, rewards, self.optimum, self._policy, refinement, work, in_balls
             )
-            lows = highs = self._optimal(rows, [number(Fraction(r.lower)) for r in rewards], allowance)
-            if any(reward.exact is None for reward in rewards.table):
-                allowance.left = work
-                highs = self._optimal(rows, [number(Fraction(r.upper)) for r in rewards], allowance)
-            values = {
-                state: Enclosure(enclosure(lows[state]).lower, enclosure(highs[state]).upper)
-                for state in refinement.wanted.tolist()
-            }
-            refinement.offer_sharp(values, _ELIMINATION)
-
-    @cached_property
-    def _rows(self) -> list[Row]:
-        return exact_rows(self.system)
-
-    def _optimal(self, rows: list[Row], rewards: list[Real], allowance: Allowance) -> dict[int, Real]:
-        """Policy iteration. With choice the numbers are rationals, so every comparison is decided."""
-        policy, owners = self._policy.tolist(), self.system.owners.tolist()
-        while True:
-            solved = resolved({s: {**rows[c], REWARD: rewards[c]} for s, c in enumerate(policy)}, allowance)
-            values = {state: row[REWARD] for state, row in solved.items()}
-            if not self.system.has_choice:
-                return values
-            best, previous = dict(values), list(policy)
-            for choice, (owner, row) in enumerate(zip(owners, rows, strict=True)):
-                onward = sum((share * values[t] for t, share in row.items() if t in values), fmpq(0))
-                allowance.spend(len(row), onward)
-                if (rewards[choice] + onward - best[owner]) * self._direction > 0:
-                    best[owner], policy[owner] = rewards[choice] + onward, choice
-            if policy == previous:
-                return values
 
     def _solve(self, lows: Floats, highs: Floats, refinement: Refinement) -> None:
-        values = self._approximate(highs, np.zeros(self.system.size))
-        upper = self._proved(highs, values, 1, refinement.ceiling)
-        lower = self._proved(lows, values, -1, refinement.ceiling)
+        values = self._approximate(highs, np.zeros(self.system.size), math.inf)
         method = "verified policy iteration" if self.system.has_choice else "verified linear solve"
-        refinement.offer(slice(None), lower, upper, method)
+        # Any one policy proves the side away from the optimum, so that side comes first.
+        for side in (-self._direction, self._direction):
+            bound = self._proved(highs if side > 0 else lows, values, side, refinement.ceiling)
+            if bound is not None:
+                lower, upper = (refinement.lower, bound) if side > 0 else (bound, refinement.upper)
+                refinement.offer(slice(None), lower, upper, method)
 
-    def _proved(self, rewards: Floats, values: Floats, side: int, ceiling: float) -> Floats:
+    def _proved(self, rewards: Floats, values: Floats, side: int, ceiling: float) -> Floats | None:
         """A bound above (side 1) or below the solution, from approximate `values`."""
-        trivial = ceiling if side > 0 else 0.0
         relative, absolute = 4 * self.system.rounding, 4 * TINY * (1 + values.max())
         for _ in range(_PROOF_ATTEMPTS):
-            slack = (relative * np.abs(values) + absolute)[self.system.owners]
-            bound = np.clip(self._approximate(rewards + side * slack, values), 0.0, ceiling)
+            moved = rewards + side * (relative * np.abs(values) + absolute)[self.system.owners]
+            if side == self._direction:
+                candidate = self._approximate(moved, values, _MOST_DRIFT * values.max())
+            else:
+                candidate = self._under_policy(moved, values)
+            bound = np.clip(candidate, 0.0, ceiling)
             excess = side * (np.clip(self._step(rewards, bound, side), 0.0, ceiling) - bound)
             if (excess <= 0).all():
                 return bound
-            if not np.isfinite(excess).all():
+            if not np.abs(candidate - values).max() <= _MOST_DRIFT * values.max():
                 break
             # A factorisation errs in proportion to each entry, and an iteration to the largest.
             relative *= 4
             absolute = max(
                 absolute, 8 * float(np.where(excess > relative * bound, excess + absolute, 0).max())
             )
-        return np.full(self.system.size, trivial)
+        return None
 
     def _gains(self, rewards: Floats, values: Floats) -> Floats:
         gains: Floats = rewards + self.system.matrix @ np.append(values, 0.0)
@@ -158,13 +111,20 @@ class Totals:
         largest = float(values.max(initial=0.0, where=np.isfinite(values)))
         return stepped * (1 + side * self.system.rounding) + side * TINY * (1 + largest)
 
-    def _approximate(self, rewards: Floats, values: Floats) -> Floats:
+    def _under_policy(self, rewards: Floats, guess: Floats) -> Floats:
+        if self._solver is None:
+            self._solver = Solver(self.system.matrix[self._policy][:, :-1], self.budget)
+        return self._solver.solve(rewards[self._policy], guess)
+
+    def _approximate(self, rewards: Floats, guess: Floats, most_drift: float) -> Floats:
+        """Policy iteration. It gives up far from the guess, where a scheduler lingers for the slack."""
+        values = guess
         for count in range(_MOST_POLICIES):
             self.budget.report(f"policy {count + 1}" if count else "a linear system")
-            if self._solver is None:
-                self._solver = Solver(self.system.matrix[self._policy][:, :-1], self.budget)
-            values = self._solver.solve(rewards[self._policy], values)
+            values = self._under_policy(rewards, values)
             if not self.system.has_choice or self._improved(rewards, values) is None:
+                break
+            if not np.abs(values - guess).max() <= most_drift:
                 break
             # Sweeps are cheap, and carry an improvement much further than one change of policy does.
             ahead = values
@@ -207,10 +167,8 @@ class Totals:
             before = upper - lower
             for _ in range(_SWEEPS_PER_OFFER):
                 self.budget.report("interval iteration")
-                lower, upper = (
-                    np.fmax(lower, self._step(lows, lower, -1)),
-                    np.fmin(upper, self._step(highs, upper, 1)),
-                )
+                lower = np.fmax(lower, self._step(lows, lower, -1))
+                upper = np.fmin(upper, self._step(highs, upper, 1))
             refinement.offer(slice(None), lower, upper, "interval iteration")
             if not (upper - lower < 0.99 * before).any():
                 return

@@ -11,8 +11,8 @@ An instantaneous state is allowed if no transition leads to it.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,6 +36,7 @@ _ALWAYS_IN_BALLS = 20
 _LARGEST_IN_BALLS = 150
 _BIT_PRODUCTS_IN_BALLS = 3 * 10**8
 _MOST_BITS = 1 << 14
+_FIRST_TAIL = 1e-13
 _MOST_STEPS = 5_000_000
 _MOST_WORK = 2 * 10**11
 _STEPS_BEFORE_SQUARING = 32
@@ -108,34 +109,45 @@ def _uniformised(system: System, time: Fraction) -> tuple[csr_array, float]:
     return _step_matrix(system, Fraction(mean) / time), mean
 
 
+def _most_steps(system: System) -> int:
+    return min(_MOST_STEPS, _MOST_WORK // products.step_cost(system.matrix))
+
+
 def _by_steps(system: System, deadline: Fraction, refinement: Refinement) -> None:
-    most_steps = min(_MOST_STEPS, _MOST_WORK // products.step_cost(system.matrix))
-    is_whole = expected_steps(system, deadline) <= most_steps
-    if not is_whole:
+    if expected_steps(system, deadline) > _most_steps(system):
         # An earlier deadline still gives a lower bound, which may be close to the value without one.
-        deadline *= Fraction(most_steps // 10) / expected_steps(system, deadline)
+        earlier = deadline * Fraction(_most_steps(system), 10) / expected_steps(system, deadline)
+        _sum_steps(system, earlier, _FIRST_TAIL, refinement, gives_upper=False)
         refinement.obstacle = "the chain is too stiff for uniformisation and too large for squaring"
-    matrix, mean = _uniformised(system, deadline)
+        return
+    _sum_steps(system, deadline, _FIRST_TAIL, refinement, gives_upper=True)
+    if not refinement.is_met:
+        tail = max(ROUNDING * refinement.lower[refinement.pending].min(), TINY)
+        _sum_steps(system, deadline, tail, refinement, gives_upper=True)
+
+
+def _sum_steps(
+    system: System, time: Fraction, tail: float, refinement: Refinement, *, gives_upper: bool
+) -> None:
+    """Sums until the question is answered, or the remaining steps have a probability of about `tail`."""
+    matrix, mean = _uniformised(system, time)
     first, weights, weight_error = poisson_weights(mean)
-    later_weights = np.append(np.cumsum(weights[::-1])[::-1], 0.0)
+    later_weights = np.append(np.cumsum(weights[::-1])[::-1][1:], 0.0)
+    last = first + int(np.count_nonzero(later_weights > tail))
     watched = _with_successors(system, refinement.pending)
     total = np.zeros(len(watched))
-    vectors = products.iterates(matrix, products.goal_vector(system.size), refinement.budget)
-    for step, vector in enumerate(islice(vectors, first + len(weights))):
+    for step, arrived in enumerate(products.arrivals(matrix, watched, last, refinement.budget)):
         if step >= first:
-            total += weights[step - first] * vector[watched]
-        is_last = step == first + len(weights) - 1
-        if (
-            is_last
-            or (step + 1) % (_STEPS_BETWEEN_OFFERS if step > mean else _STEPS_BETWEEN_EARLY_OFFERS) == 0
-        ):
+            total += weights[step - first] * arrived
+        between_offers = _STEPS_BETWEEN_OFFERS if step > mean else _STEPS_BETWEEN_EARLY_OFFERS
+        if step == last or (step + 1) % between_offers == 0:
             # Later steps arrive with at least the present probability, and with at most 1.
-            rest = later_weights[max(step + 1 - first, 0)]
+            rest = later_weights[step - first] if step >= first else 1.0
             error = 1.01 * (step * (system.rounding + 2 * ROUNDING) + 2 * weight_error)
-            lower = (total + rest * vector[watched]) * (1 - error) - 3 * TINY
-            upper = (total + rest) * (1 + error) + 3 * TINY if is_whole else np.ones(len(watched))
+            lower = (total + rest * arrived) * (1 - error) - 3 * TINY
+            upper = (total + rest) * (1 + error) + 3 * TINY if gives_upper else np.ones(len(watched))
             _offer(system, watched, lower, upper, refinement, "uniformisation")
-            if refinement.is_met or rest < TINY or rest < ROUNDING * total.min():
+            if refinement.is_met or rest < ROUNDING * total.min():
                 return
 
 
@@ -213,37 +225,44 @@ def curve(
     system: System, state: int, horizon: Fraction, points: int, budget: Budget
 ) -> tuple[Floats, Floats] | None:
     """Bounds at evenly spaced times from 0 to `horizon`, or None if that takes too many steps."""
-    interval = horizon / (points - 1)
-    start = np.zeros(system.size + 1)
-    start[state] = 1.0
+    states, shares = np.array([state]), np.ones(1)
     if system.is_instant[state]:
-        start = start[:-1] @ system.matrix
-    lower, upper = np.full(points, start[-1]), np.full(points, start[-1])
+        row = system.matrix[states]
+        states, shares = row.indices, row.data
     if _suits_squaring(system, horizon):
-        matrix = _transient_matrix(system, interval, budget)
-        column = matrix.last_column()
-        for point in range(1, points):
-            budget.check()
-            lower[point], upper[point] = (start @ bound for bound in column.bounds())
-            column = matrix @ column
-        error = system.rounding + system.size * ROUNDING
-    elif expected_steps(system, horizon) <= min(_MOST_STEPS, _MOST_WORK // products.step_cost(system.matrix)):
-        # With 32 bits to spare, each multiple of the mean is a float too.
-        fraction, exponent = math.frexp(max(float_above(expected_steps(system, interval)), TINY))
-        mean = math.ldexp(math.ceil(math.ldexp(fraction, 21)), exponent - 21)
-        first, weights, weight_error = poisson_weights(mean * (points - 1))
-        steps = _step_matrix(system, Fraction(mean) / interval)
-        vectors, watched = (
-            products.iterates(steps, products.goal_vector(system.size), budget),
-            np.flatnonzero(start),
-        )
-        arrived = np.array(
-            [start[watched] @ vector[watched] for vector in islice(vectors, first + len(weights))]
-        )
-        for point in range(1, points):
-            first, weights, _ = poisson_weights(mean * point)
-            lower[point] = upper[point] = weights @ arrived[first : first + len(weights)]
-        error = 1.01 * ((len(arrived) + 2) * (system.rounding + 2 * ROUNDING) + 2 * weight_error)
+        later = _curves_by_squaring(system, states, horizon / (points - 1), points - 1, budget)
+    elif expected_steps(system, horizon) <= _most_steps(system):
+        later = _curves_by_steps(system, states, horizon / (points - 1), points - 1, budget)
     else:
         return None
-    return lower * (1 - error) - 3 * TINY, upper * (1 + error) + 3 * TINY
+    at_zero = 1.0 * (states == system.goal)
+    lower, upper = np.array([(at_zero, at_zero), *later]).transpose(1, 0, 2) @ shares
+    return lower * (1 - system.rounding) - 3 * TINY, upper * (1 + system.rounding) + 3 * TINY
+
+
+def _curves_by_squaring(
+    system: System, states: Indices, interval: Fraction, count: int, budget: Budget
+) -> Iterator[tuple[Floats, Floats]]:
+    matrix = _transient_matrix(system, interval, budget)
+    column = matrix.last_column()
+    for _ in range(count):
+        budget.check()
+        lower, upper = column.bounds()
+        yield lower[states], upper[states]
+        column = matrix @ column
+
+
+def _curves_by_steps(
+    system: System, states: Indices, interval: Fraction, count: int, budget: Budget
+) -> Iterator[tuple[Floats, Floats]]:
+    # With 32 bits to spare, each multiple of the mean is a float too.
+    fraction, exponent = math.frexp(max(float_above(expected_steps(system, interval)), TINY))
+    mean = math.ldexp(math.ceil(math.ldexp(fraction, 21)), exponent - 21)
+    first, weights, weight_error = poisson_weights(mean * count)
+    matrix = _step_matrix(system, Fraction(mean) / interval)
+    arrived = np.array(list(products.arrivals(matrix, states, first + len(weights), budget)))
+    error = 1.01 * (len(arrived) * (system.rounding + 2 * ROUNDING) + 2 * weight_error)
+    for point in range(1, count + 1):
+        first, weights, _ = poisson_weights(mean * point)
+        values = weights @ arrived[first : first + len(weights)]
+        yield values * (1 - error), values * (1 + error)

@@ -76,7 +76,15 @@ def _until(
         lambda held, won: until_probability(process, held, won, event.within, optimum, budget), truths
     )
     outcome, claim = _outcome(estimate), budget.expectation
-    if claim and claim.value in (0, 1) and not claim.tolerance and hold.is_decided and goal.is_decided:
+    is_open = claim and claim.judge(estimate.value) is Verdict.UNKNOWN
+    if (
+        claim
+        and is_open
+        and claim.value in (0, 1)
+        and not claim.tolerance
+        and hold.is_decided
+        and goal.is_decided
+    ):
         # The graph tells 1 from a value within 1e-400 of it, which no enclosure in floats does.
         holds, _ = until_verdicts(
             process, hold.certain, goal.certain, event.within, optimum, claim, start_only(process), budget

@@ -12,6 +12,7 @@ import pytest
 from smplang.analysis.reachability import (
     fixed_delays,
     grids,
+    passages,
     paths,
     products,
     uniformisation,
@@ -62,7 +63,9 @@ def test_exponential_delays_agree_with_the_matrix_exponential(markov_chains, rou
         monkeypatch.setattr(uniformisation, "_LARGEST_IN_BALLS", 0)
         monkeypatch.setattr(uniformisation, "_suits_squaring", lambda *_: route == "squaring")
         monkeypatch.setattr(uniformisation, "_STEPS_BEFORE_SQUARING", 1)
-        monkeypatch.setattr(products, "_ENTRIES_PER_THREAD", 2 if route == "threads" else 10**9)
+    if route == "threads":
+        monkeypatch.setattr(products, "_ENTRIES_PER_THREAD", 2)
+        monkeypatch.setattr(products, "_STEP_OVERHEAD", 1)
     for model, hold, goal, deadline, expected in markov_chains:
         assert_encloses(until_probability(model, hold, goal, deadline).value, expected, 1e-6)
         times, lower, upper = until_curve(model, hold, goal, 2 * deadline, None, 9)
@@ -147,6 +150,12 @@ def test_tiny_markov_probabilities_have_significant_digits(length):
     assert value.width <= value.upper / 10**6
 
 
+def test_a_long_line_is_trimmed_to_the_states_that_matter():
+    value = until_probability(*line(delays.exp(1), 6000), Fraction(6000)).value
+    assert Fraction(str(mpmath.gammainc(6000, 0, 6000, regularized=True))) in value
+    assert value.width <= 1e-6
+
+
 def test_tiny_probabilities_on_a_grid_have_significant_digits(only_grids):
     value = until_probability(*line(delays.uniform(0, 1000), 3), Fraction(1)).value
     assert Fraction(1, 6 * 1000**3) in value
@@ -213,6 +222,23 @@ def test_a_stiff_ring(rate):
     """).value
     assert value.lower - 1e-15 <= 1 - math.exp(-1) <= value.upper + 1e-15
     assert value.width <= 1e-6
+
+
+def test_passages_through_cycles_enclose_the_matrix_exponential(markov_chains, only_grids, monkeypatch):
+    monkeypatch.setattr(passages, "_STEPS_OF_A_QUICK_STATE", 2)
+    for model, hold, goal, deadline, expected in markov_chains:
+        assert_encloses(until_probability(model, hold, goal, deadline).value, expected, 1e-4)
+
+
+def test_a_stiff_cycle_beside_other_delays():
+    # The cycle lasts for about exp(1/2), and the value is that for uniform(0, 1) + exp(1/2) up to 1e-6.
+    assert_all_hold(f"""
+        process P {{
+          state u ~ uniform(0, 1); state a ~ exp(1e6); state b ~ exp(1e6); state c {{gone}}
+          u -> a; a -> b; b -> a : 1 - 1e-6; b -> c : 1e-6
+        }}
+        prob P reach gone within 2 == {1 - 2 * (math.exp(-1 / 2) - math.exp(-1))} +- 1e-4
+    """)
 
 
 def test_a_far_deadline_gives_the_limit():

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy.sparse import eye_array
 
 from smplang.analysis.reachability import (
     linear,
@@ -15,7 +16,8 @@ from smplang.analysis.reachability import (
     until_probability,
     until_verdicts,
 )
-from smplang.budgets import Budget
+from smplang.analysis.reachability.factors import FactorisedApart
+from smplang.budgets import Budget, OutOfTime
 from smplang.delays import constructors as delays
 from smplang.diagnostics import SmpError
 from smplang.enclosures import Expectation
@@ -160,6 +162,16 @@ def test_a_large_queue_is_anchored_where_it_spends_its_time():
     """).value
     assert Fraction(2**20000, 2**20001 - 1) in value
     assert value.width < 1e-9
+
+
+def test_a_long_factorisation_runs_in_a_child_that_stops_with_the_deadline(monkeypatch):
+    monkeypatch.setattr(linear, "_BAND_WORK_OF_A_SECOND", 0)
+    monkeypatch.setattr(totals, "_QUICK_WORK", -1)
+    query = WALK + "prob Walk(2999, 1/2).s[1000] reach won"
+    result = last_result(query)
+    assert Fraction(1, 3) in result.value and result.method == "verified linear solve"
+    with pytest.raises(OutOfTime):
+        FactorisedApart(eye_array(3, format="csr"), "NATURAL", Budget().lasting(0))(np.ones(3))
 
 
 def test_choice_needs_an_optimum():
