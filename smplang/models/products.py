@@ -89,7 +89,8 @@ class Product:
 class _Search(NamedTuple):
     left: Moves
     right: Moves
-    most_expanded: int
+    seed_count: int
+    most_pairs: int
     counts: Indices
     slots: Indices
     """A hash table, at most half full. Each key stands next to its pair's number, to save a cache miss."""
@@ -102,20 +103,22 @@ class _Search(NamedTuple):
 
 
 def explore(
-    left: Moves, right: Moves, lefts: Indices, rights: Indices, most_expanded: int, budget: Budget
+    left: Moves, right: Moves, lefts: Indices, rights: Indices, most_pairs: int, budget: Budget
 ) -> Product:
     """What the distinct pairs (`lefts`, `rights`) lead to; they keep their numbers.
 
-    It stops early once it has expanded `most_expanded` pairs, or at the limit on transitions.
+    It stops early at the limit on transitions; or, once those pairs are expanded, beyond `most_pairs` pairs.
     """
     counts = np.array([0, len(lefts), 0, 0, 0, 0], dtype=np.int64)
     empty = np.zeros(0, dtype=np.int32)
-    search = _Search(left, right, min(most_expanded, _MASK), counts, empty, lefts, rights, *[empty] * 4)
+    search = _Search(
+        left, right, len(lefts), min(most_pairs, _MASK), counts, empty, lefts, rights, *[empty] * 4
+    )
     while True:
         search = _with_room(search)
         run(_expand, search, int(counts[_FOUND] + counts[_EDGES] + counts[_WANTED]), budget)
         expanded, found, _, cells, edges, wanted = counts.tolist()
-        if expanded in (found, most_expanded) or edges + wanted > budget.limits.transitions:
+        if _has_enough(search) or edges + wanted > budget.limits.transitions:
             break
         budget.report(f"{found:,} pairs of states")
     return Product(
@@ -169,7 +172,7 @@ def _expand(search: _Search, effort: int) -> bool:
             effort -= 1
             continue
         pair, counts[_WANTED] = counts[_EXPANDED], 0
-        if pair == counts[_FOUND] or pair == search.most_expanded:
+        if _has_enough(search):
             return True
         counts[_WANTED] = wanted = _match_groups(search, pair, False)
         if (
@@ -181,6 +184,11 @@ def _expand(search: _Search, effort: int) -> bool:
         effort -= 1 + _match_groups(search, pair, True)
         counts[_EXPANDED] += 1
     return False
+
+
+def _has_enough(search: _Search) -> bool:
+    expanded, found = search.counts[_EXPANDED], search.counts[_FOUND]
+    return bool(expanded == found or (expanded >= search.seed_count and found > search.most_pairs))
 
 
 def _match_groups(search: _Search, pair: int, adding: bool) -> int:

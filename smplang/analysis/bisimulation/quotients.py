@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -15,9 +14,8 @@ from smplang.models.base import Model
 from smplang.models.columns import Column, Indices, offsets_of
 from smplang.models.names import SelectedNames
 from smplang.models.processes import Process
+from smplang.models.unions import AnyModel
 from smplang.models.weighted import WeightedSystem
-
-AnyModel = TypeVar("AnyModel", bound=Model)
 
 
 @dataclass(frozen=True, eq=False)

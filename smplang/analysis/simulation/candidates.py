@@ -1,4 +1,4 @@
-"""The pairs of states that the start pair leads to, and two ways round searching all of them."""
+"""The pairs of states that the start pair leads to, and ways round searching all of them."""
 
 from __future__ import annotations
 
@@ -18,6 +18,9 @@ from smplang.spelling import counted
 # A way round pays only where the full search could be this large.
 _MANY_PAIRS = 10_000
 _MANY_PAIRS_PER_STATE = 16
+
+# Before a search that could be far larger, this many pairs may refute a claim, or at least give a bound.
+_NEARBY_PAIRS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +45,9 @@ class Candidates:
 
 
 def search_from(
-    shapes: Shapes, lefts: Indices, rights: Indices, most_expanded: int, budget: Budget
+    shapes: Shapes, lefts: Indices, rights: Indices, most_pairs: int, budget: Budget
 ) -> Candidates:
-    return Candidates(shapes, explore(shapes.moves, shapes.moves, lefts, rights, most_expanded, budget))
+    return Candidates(shapes, explore(shapes.moves, shapes.moves, lefts, rights, most_pairs, budget))
 
 
 def searches(shapes: Shapes, budget: Budget) -> Iterator[Candidates]:
@@ -55,8 +58,10 @@ def searches(shapes: Shapes, budget: Budget) -> Iterator[Candidates]:
         if np.array_equal(own, theirs):
             yield _along_diagonal(shapes, budget)
         shapes = _reduced(shapes, budget)
-    first, second = shapes.starts
-    yield search_from(shapes, np.array([first]), np.array([second]), budget.limits.pairs, budget)
+    first, second = (np.array([start]) for start in shapes.starts)
+    if min(possible, budget.limits.pairs) > 10 * _NEARBY_PAIRS:
+        yield search_from(shapes, first, second, _NEARBY_PAIRS, budget)
+    yield search_from(shapes, first, second, budget.limits.pairs, budget)
 
 
 def _along_diagonal(shapes: Shapes, budget: Budget) -> Candidates:

@@ -20,7 +20,7 @@ def can_couple(supply: Sequence[Fraction], room: Sequence[Fraction], related: Re
 def overloaded(supply: Sequence[Fraction], room: Sequence[Fraction], related: Related) -> list[int]:
     """Places of `supply` that together exceed all the room related to them; none if everything fits."""
     partners = [[j for j in range(len(room)) if related(i, j)] for i in range(len(supply))]
-    free = list(room)
+    free = {j: amount for j, amount in enumerate(room) if amount}
     placed: list[dict[int, Fraction]] = [{} for _ in room]
     for source, rest in enumerate(supply):
         while rest:
@@ -38,20 +38,24 @@ def overloaded(supply: Sequence[Fraction], room: Sequence[Fraction], related: Re
                     placed[gives_up[i]][i] -= amount
             rest -= amount
             free[end] -= amount
+            if not free[end]:
+                del free[end]
     return []
 
 
 def _search(
-    source: int, partners: list[list[int]], placed: list[dict[int, Fraction]], free: list[Fraction]
+    source: int, partners: list[list[int]], placed: list[dict[int, Fraction]], free: dict[int, Fraction]
 ) -> tuple[dict[int, int], dict[int, int], int | None]:
     """A path to free room that moves others aside: what each gives up, who takes it, and where it ends."""
-    gives_up, taken_by, pending = {source: -1}, {}, [source]
+    gives_up, pending = {source: -1}, [source]
+    taken_by: dict[int, int] = {}
     for i in pending:
+        end = next(filter(free.__contains__, partners[i]), None)
+        if end is not None:
+            return gives_up, taken_by | {end: i}, end
         for j in partners[i]:
             if j not in taken_by:
                 taken_by[j] = i
-                if free[j]:
-                    return gives_up, taken_by, j
                 movable = [other for other, amount in placed[j].items() if amount and other not in gives_up]
                 gives_up |= dict.fromkeys(movable, j)
                 pending += movable

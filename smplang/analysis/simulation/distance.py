@@ -23,7 +23,6 @@ from smplang.enclosures import Enclosure
 from smplang.models.buckets import buckets
 from smplang.models.columns import concatenated_ranges, distinct_integers
 from smplang.models.processes import Process
-from smplang.verdicts import Verdict
 
 _INFINITE = Enclosure.exactly(math.inf)
 _OUT_OF_TIME = "the time limit was reached; --timeout SECONDS raises it"
@@ -31,6 +30,7 @@ _CAPPED = "comparing two delays reached its cap on work or time"
 
 # The rest of the time is kept for making bounds of what is known by then.
 _SHARE_FOR_DELAYS = 0.8
+_BRIEF_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def distance(goal: Process, follower: Process, budget: Budget | None = None) -> 
 
 def _improved(known: Distance, candidates: Candidates, budget: Budget) -> Distance:
     levels, lower, upper = _solved(candidates, budget, only_first=True)
-    value = Enclosure(levels.value(lower.levels[0]), levels.value(upper.levels[0]))
+    value = _first_value(levels, lower, upper)
     bottleneck = known.bottleneck
     if value.lower > known.value.lower:
         bottleneck = Refutation(candidates.shapes, lower).difference(budget, swap=False)
@@ -70,14 +70,35 @@ def _improved(known: Distance, candidates: Candidates, budget: Budget) -> Distan
 
 
 def _solved(candidates: Candidates, budget: Budget, *, only_first: bool) -> tuple[Ratios, Drops, Drops]:
+    """Takes a brief look at each pair of delays, and a full one only where that could change the answer."""
+    budget.report("comparing delays")
     pairs = DelayPairs(*candidates.delays())
     for_delays = budget.lasting(budget.seconds_left * _SHARE_FOR_DELAYS)
-    factors = [needed_factor(*pair, for_delays.expecting(None)) for pair in pairs.others]
-    for index, factor in enumerate(factors):
-        if budget.expectation and budget.expectation.judge(factor) is Verdict.UNKNOWN:
-            factors[index] = factor.intersection(needed_factor(*pairs.others[index], for_delays))
-    ranks = pairs.ranks(factors)
-    return ranks.levels, *drop(candidates, ranks, budget, only_first=only_first)
+    factors, unfinished = [], []
+    for index, pair in enumerate(pairs.others):
+        brief = for_delays.lasting(_BRIEF_SECONDS).expecting(None)
+        factors.append(needed_factor(*pair, brief))
+        if brief.seconds_left <= 0 or (budget.expectation and not budget.is_met(factors[-1], GRID_PRECISION)):
+            unfinished.append(index)
+
+    def solution() -> tuple[Ratios, Drops, Drops]:
+        budget.check()
+        ranks = pairs.ranks(factors)
+        return ranks.levels, *drop(candidates, ranks, budget, only_first=only_first)
+
+    rough = solution()
+    value = _first_value(*rough) if only_first else ANY_FACTOR
+    relevant = [i for i in unfinished if factors[i].upper > value.lower and factors[i].lower < value.upper]
+    if not relevant or budget.is_met(value, CLOSED_FORM_PRECISION):
+        return rough
+    budget.report("comparing delays closely")
+    for index in relevant:
+        factors[index] = factors[index].intersection(needed_factor(*pairs.others[index], for_delays))
+    return solution()
+
+
+def _first_value(levels: Ratios, lower: Drops, upper: Drops) -> Enclosure:
+    return Enclosure(levels.value(lower.levels[0]), levels.value(upper.levels[0]))
 
 
 def distance_table(process: Process, budget: Budget | None = None) -> list[list[Enclosure]]:

@@ -63,7 +63,8 @@ class Refutation:
         successors = product.successors[first:end].reshape(len(own), len(theirs))
         turns = drops.turns[successors]
         is_left = (turns == KEPT) | (turns >= drops.turns[pair])
-        rows = overloaded([s.value for s in own], [s.value for s in theirs], lambda i, j: is_left[i, j])
+        related = is_left.tolist()
+        rows = overloaded([s.value for s in own], [s.value for s in theirs], lambda i, j: related[i][j])
         matches = [theirs[column] for column in np.flatnonzero(is_left[rows].any(axis=0)).tolist()]
         columns = np.flatnonzero(~is_left[rows].any(axis=0)).tolist()
         for i in rows:

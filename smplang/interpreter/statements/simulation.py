@@ -70,6 +70,8 @@ def distance(node: tree.Distance, scope: Scope) -> Analysis:
     def analysis(budget: Budget) -> Outcome:
         found = distances.distance(goal.model, follower.model, budget)
         outcome = Outcome(value=found.value, method=_METHOD, reason=found.reason)
+        if found.bottleneck is None and found.value.upper == math.inf:
+            return outcome
         explanation = [_meaning(found, goal, follower)]
         if found.bottleneck is None:
             return replace(outcome, explanation=explanation)

@@ -111,6 +111,12 @@ def test_an_irrational_factor_is_enclosed():
     assert value.width < Fraction(1, 10**10)
 
 
+def test_a_brief_look_at_the_delays_is_followed_by_a_full_one(monkeypatch):
+    monkeypatch.setattr("smplang.analysis.simulation.distance._BRIEF_SECONDS", -1)
+    goal, follower = (process({"s": delays.weibull(2, scale)}, []) for scale in (2, 3))
+    assert exact_distance(goal, follower) == Fraction(3, 2)
+
+
 def maze(size, rates):
     """Without delays all its states are alike, so every pair of them is a candidate."""
     states = {f"s{i}": delays.exp(rates(i)) for i in range(size)}
