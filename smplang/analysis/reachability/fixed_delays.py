@@ -26,6 +26,7 @@ from smplang.delays.spectra import Floats
 
 _QUICK_WORK = 150_000
 _MOST_WORK = 5_000_000
+_LEAST_WORK_PER_TRANSITION = 5
 _MOST_STEPS = 1_000_000
 _MOST_STEP_WORK = 10**11
 _STEPS_BETWEEN_OFFERS = 64
@@ -45,12 +46,11 @@ def refine(system: System, deadline: Fraction, optimum: Optimum, refinement: Ref
         _exactly(system, deadline, optimum, refinement, _QUICK_WORK)
         if not refinement.is_met:
             _in_floats(system, deadline // system.delays[0].earliest, optimum, refinement)
-    if not refinement.is_met:
-        _exactly(system, deadline, optimum, refinement, _MOST_WORK)
+    _exactly(system, deadline, optimum, refinement, _MOST_WORK)
 
 
 def _exactly(system: System, deadline: Fraction, optimum: Optimum, refinement: Refinement, work: int) -> None:
-    if 5 * len(system.targets) <= work:
+    if not refinement.is_met and _LEAST_WORK_PER_TRANSITION * len(system.targets) <= work:
         with suppress(TooMuchWork):
             values = _exact_values(system, deadline, optimum, Allowance(work, refinement.budget))
             sharp = {state: enclosure(values[state]) for state in refinement.pending.tolist()}

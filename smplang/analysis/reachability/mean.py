@@ -49,7 +49,7 @@ def mean_time(
 
     def estimate(means: Column[Enclosure], precision: Fraction) -> Estimate:
         refinement = Refinement(system.size, np.array([place]), math.inf, budget, precision)
-        with refinement.until_out_of_time():
+        with suppress(OutOfTime):
             totals.refine(means.take(system.owners), refinement)
         return refinement.estimate(place)
 

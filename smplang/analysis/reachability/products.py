@@ -25,7 +25,7 @@ LARGEST_SQUARED = 2000
 # Products of entries above this are normal floats, which are many times as fast as subnormal ones.
 NEGLIGIBLE_ENTRY = 1e-150
 
-_ENTRIES_PER_THREAD = 100_000
+_ENTRIES_PER_THREAD = 500_000
 _MOST_THREADS = 4
 _WORTH_TRIMMING = 0.9
 _STEP_OVERHEAD = 5000

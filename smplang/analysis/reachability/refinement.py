@@ -6,14 +6,13 @@ Every method offers what it proves as it goes, so whatever stops the work, the b
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from fractions import Fraction
 
 import numpy as np
 
 from smplang.analysis.estimates import Estimate
-from smplang.budgets import NUMERIC_PRECISION, Budget, OutOfTime
+from smplang.budgets import NUMERIC_PRECISION, Budget
 from smplang.delays.spectra import Floats
 from smplang.enclosures import Enclosure, Expectation, float_above, float_below
 from smplang.models.columns import Indices, Mask
@@ -52,13 +51,6 @@ class Refinement:
     def is_met(self) -> bool:
         return not len(self.pending)
 
-    @contextmanager
-    def until_out_of_time(self) -> Iterator[None]:
-        try:
-            yield
-        except OutOfTime:
-            self.obstacle = _OUT_OF_TIME
-
     def offer(self, states: Indices | slice, lower: Floats, upper: Floats, method: str) -> None:
         """Bounds that hold, rounding included."""
         before = self._pending_width()
@@ -82,7 +74,8 @@ class Refinement:
         return value.intersection(self._sharp[state]) if state in self._sharp else value
 
     def estimate(self, state: int) -> Estimate:
-        return Estimate(self.at(state), self.method, None if self.is_met else self.obstacle)
+        reason = _OUT_OF_TIME if self.budget.seconds_left <= 0 else self.obstacle
+        return Estimate(self.at(state), self.method, None if self.is_met else reason)
 
     def verdicts(self, expectation: Expectation, states: Indices) -> tuple[Mask, Mask]:
         """Where among `states` the expectation is proved, and where it is refuted."""

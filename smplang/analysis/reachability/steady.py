@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 import random
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -21,7 +22,7 @@ from smplang.analysis.reachability.mean import with_means
 from smplang.analysis.reachability.refinement import GRAPH_ANALYSIS, Refinement
 from smplang.analysis.reachability.systems import System
 from smplang.analysis.reachability.totals import Totals
-from smplang.budgets import CLOSED_FORM_PRECISION, Budget
+from smplang.budgets import CLOSED_FORM_PRECISION, Budget, OutOfTime
 from smplang.diagnostics import SmpError
 from smplang.enclosures import Enclosure
 from smplang.models.columns import Column, Indices, Mask, T
@@ -80,7 +81,7 @@ class _LongRun:
         return None if resting_inside or self.spends_inside.any() else _NOTHING
 
     def estimate(self, means: Column[Enclosure], precision: Fraction) -> Estimate:
-        noise = max((mean.width / mean.lower for mean in means.table if mean.lower), default=0)
+        noise = max(map(_relative_width, means.table))
         inner = Fraction(max((self.budget.precision or precision) / 4, min(8 * noise, 1)))
         found = self._mixture(*self._class_shares(means, inner), precision)
         if found.reason and noise < CLOSED_FORM_PRECISION and self.is_mixed.any():
@@ -130,7 +131,7 @@ class _LongRun:
         for counted in (self.counted, ~self.counted):
             rewards = _only(means, counted, _NOTHING).take(self.is_mixed)
             times.append(refinement := Refinement(cycles.size, places, math.inf, budget))
-            with refinement.until_out_of_time():
+            with suppress(OutOfTime):
                 self.cycle_totals.refine(rewards, refinement)
         for index, place in zip(mixed.tolist(), places.tolist(), strict=True):
             shares[index] = _share(times[0].at(place), times[1].at(place))
@@ -139,12 +140,20 @@ class _LongRun:
     def _mixture(self, shares: list[Enclosure], method: str | None, precision: Fraction) -> Estimate:
         """The expected share over the ends of a run."""
         system = self.system
-        start = int(system.places[self.process.start])
         if len(shares) == 1 and not system.loses.any() and not (system.targets == system.goal).any():
-            refinement = Refinement(1, np.array([start := 0]), 1.0, self.budget, precision)
-            refinement.offer_sharp({start: shares[0]}, method or GRAPH_ANALYSIS)
-            return refinement.estimate(start)
-        # Each closed class becomes its anchor, which collects the class's share and stops.
+            refinement = Refinement(1, np.array([0]), 1.0, self.budget, precision)
+            refinement.offer_sharp({0: shares[0]}, method or GRAPH_ANALYSIS)
+            return refinement.estimate(0)
+        ends, rewards = self._until_the_end(shares)
+        start = int(ends.places[self.process.start])
+        refinement = Refinement(ends.size, np.array([start]), 1.0, self.budget, precision)
+        with suppress(OutOfTime):
+            Totals(ends, None, self.budget).refine(rewards, refinement)
+        return refinement.estimate(start)
+
+    def _until_the_end(self, shares: list[Enclosure]) -> tuple[System, Column[Enclosure]]:
+        """Each closed class becomes its anchor, which collects the class's share and stops."""
+        system = self.system
         models = np.concatenate([self.anchors, np.flatnonzero(~self.is_closed)])
         image_of_label = np.zeros(system.size + 1, dtype=np.int32)
         image_of_label[self.labels[self.anchors]] = np.arange(len(self.anchors))
@@ -156,16 +165,17 @@ class _LongRun:
         stopping = _only(self.process.masses.map(lambda mass: 1 - mass), self.counted, Fraction(0))
         resting = system.masses(system.targets == system.goal).zip_with(stopping, Fraction.__add__)
         rewards = Column.joined([Column.of(shares), resting.take(~self.is_closed).map(Enclosure.exactly)])
-        refinement = Refinement(ends.size, images[[start]], 1.0, self.budget, precision)
-        with refinement.until_out_of_time():
-            Totals(ends, None, self.budget).refine(rewards, refinement)
-        return refinement.estimate(int(images[start]))
+        return ends, rewards
 
 
 def _only(values: Column[T], rows: Mask, otherwise: T) -> Column[T]:
     return values.zip_with(
         Column((False, True), rows.astype(np.int32)), lambda value, kept: value if kept else otherwise
     )
+
+
+def _relative_width(value: Enclosure) -> Fraction:
+    return Fraction(1) if value.upper == math.inf else Fraction(value.width / (value.upper or 1))
 
 
 def _share(inside: Enclosure, outside: Enclosure) -> Enclosure:

@@ -57,7 +57,7 @@ def expected_steps(system: System, time: Fraction) -> Fraction:
 
 def refine(system: System, deadline: Fraction, refinement: Refinement) -> None:
     if system.size > _ALWAYS_IN_BALLS:
-        if _suits_squaring(system, deadline):
+        if not refinement.is_met and _suits_squaring(system, deadline):
             lower, upper = _transient_matrix(system, deadline, refinement.budget).last_column().bounds()
             _offer(system, np.arange(system.size + 1), lower, upper, refinement, "repeated squaring")
         if not refinement.is_met and not (

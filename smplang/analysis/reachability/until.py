@@ -72,7 +72,7 @@ class _Question:
     def refined(self, wanted: Indices, budget: Budget) -> Refinement:
         system = self.system
         refinement = Refinement(system.size, wanted, 1.0, budget)
-        with refinement.until_out_of_time():
+        with suppress(OutOfTime):
             if self.within is None:
                 rewards = system.masses(system.targets == system.goal).map(Enclosure.exactly)
                 Totals(system, self.optimum, budget).refine(rewards, refinement)
@@ -115,7 +115,7 @@ def _offer_limit(system: System, optimum: Optimum, refinement: Refinement) -> No
     limit = _Question.without_deadline(system.as_process(), optimum, wanted, budget)
     if len(places := limit.system.open_places(wanted)):
         upper = np.append(limit.refined(places, budget).upper, 1.0)[limit.system.places[states]]
-        refinement.offer(states, np.zeros(len(states)), upper, refinement.method)
+        refinement.offer(states, np.zeros(len(states)), upper, "the value without a deadline")
 
 
 def until_probability(

@@ -89,7 +89,7 @@ def _until(
         holds, _ = until_verdicts(
             process, hold.certain, goal.certain, event.within, optimum, claim, start_only(process), budget
         )
-        return replace(outcome, verdict=Verdict.of(bool(holds[process.start])))
+        return replace(outcome, verdict=Verdict.of(bool(holds[process.start])), reason=None)
     return outcome
 
 
