@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from typing import Literal
 
 from smplang.diagnostics import SmpError
@@ -11,6 +12,9 @@ from smplang.diagnostics import SmpError
 LimitName = Literal[
     "states", "transitions", "pairs", "iterations", "digits", "script_bytes", "file_bytes", "points"
 ]
+
+SMALLEST_WRITABLE = Fraction(1, 10**8000)
+"""Evidence that needs finer numbers than this would break the limit on digits when it is replayed."""
 
 _WHAT_IT_LIMITS: dict[LimitName, str] = {
     "states": "states",

@@ -6,7 +6,7 @@ Truth has three values, since an enclosure may not decide an `l`, an `m` or a `P
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -209,11 +209,27 @@ class Checker:
             # Inside the support the CDF is strictly between 0 and 1, however close it comes.
             return claim.judge(Enclosure.exactly(Fraction(1, 2)))
 
-        verdicts = process.delays.map(verdict)
+        known = _by_bisection(process.delays.table, verdict)
+        verdicts = process.delays.map(lambda delay: known.get(delay) or verdict(delay))
         certain = verdicts.where(lambda found: found is Verdict.HOLDS)
         if Verdict.UNKNOWN not in verdicts.table:
             return Truth.exactly(certain)
         return Truth(certain, verdicts.where(lambda found: found is not Verdict.FAILS))
+
+
+def _by_bisection(delays: Sequence[Delay], verdict: Callable[[Delay], Verdict]) -> dict[Delay, Verdict]:
+    """Verdicts for exponential delays, of which there may be very many. Their CDF rises with the rate."""
+    ordered = sorted((delay for delay in delays if delay.exponential_rate), key=lambda d: d.exponential_rate or 0)
+    known: dict[Delay, Verdict] = {}
+    runs = [(0, len(ordered) - 1)] if ordered else []
+    while runs:
+        first, last = runs.pop()
+        ends = verdict(ordered[first]), verdict(ordered[last])
+        if first == last or (ends[0] is ends[1] is not Verdict.UNKNOWN):
+            known |= dict.fromkeys(ordered[first : last + 1], ends[0])
+        else:
+            runs += [(first, (first + last) // 2), ((first + last) // 2 + 1, last)]
+    return known
 
 
 def _step_bound(process: Process, step: logic.StepBound, operand: Truth) -> Truth:

@@ -85,5 +85,5 @@ def _finish(given: argparse.Namespace, report: Report) -> None:
         report.remark(
             f"{counted(tally.errors, 'error')}, {counted(len(report.happenings) - tally.errors, 'warning')}"
         )
-    elif tally.verdicts or not tally.errors:
+    elif tally.verdicts or not report.happenings:
         report.remark(tally.text(report.style))

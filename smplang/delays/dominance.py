@@ -80,6 +80,7 @@ class _Sweep:
         else:
             is_complete = self._extend_to_tail(fast, slow, times)
         for time in times:
+            self.budget.check()
             if lags_at(fast, time, slow, time):
                 return refuted_at(time)
         is_complete &= self._covers(fast, slow, times[-1], times[-1])
@@ -106,6 +107,7 @@ class _Sweep:
         """Adds later times until the tails are ordered from the last of them on."""
         unit = times[-1]
         for squaring in range(_MOST_SQUARINGS):
+            self.budget.check()
             if self._covers_tail(fast, slow, times[-1]):
                 return True
             times.append(unit * 2 ** (2**squaring))

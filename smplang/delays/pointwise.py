@@ -27,7 +27,7 @@ from smplang.delays.kinds import (
 )
 from smplang.delays.reals import Real, ball, greatest, hull, least, rational
 
-_GRID_POINTS = 1 << 17
+_GRID_POINTS = 1 << 16
 _MOST_SERIES_SHAPE = 10**7
 _SMALL_SHAPE = 50
 

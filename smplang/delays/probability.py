@@ -23,6 +23,7 @@ ANY_PROBABILITY = Enclosure(Fraction(0), Fraction(1))
 _MOST_BITS = 1 << 16
 _FIRST_CELLS = 1 << 10
 _MOST_CELLS = 1 << 21
+_NOISE = Fraction(1, 10**6)
 _TINY = Fraction(1, 10**4)
 
 
@@ -80,8 +81,9 @@ def refined_on_grids(
     try:
         while True:
             started = clock.monotonic()
-            value = value.intersection(on_grid(cells - 1, damping))
-            if budget.is_met(value, GRID_PRECISION) or cells >= most_cells:
+            previous, value = value, value.intersection(on_grid(cells - 1, damping))
+            is_only_noise = previous.width <= 2 * value.width < _NOISE * value.upper
+            if budget.is_met(value, GRID_PRECISION) or cells >= most_cells or is_only_noise:
                 return value
             # The width falls in proportion to the step.
             shortfall = value.width / max(budget.wanted_width(value, GRID_PRECISION), value.width / 16)

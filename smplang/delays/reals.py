@@ -20,7 +20,7 @@ Real: TypeAlias = fmpq | arb
 WORKING_BITS = 128
 
 # Bounds beyond 2^±this are widened, so that an enclosure stays a fraction of modest size.
-_LARGEST_EXPONENT = 1 << 20
+_LARGEST_EXPONENT = 1 << 16
 
 
 def rational(value: Fraction | int) -> fmpq:

@@ -54,20 +54,30 @@ class DampedTransform:
         return spectrum
 
     @cached_property
-    def _error_growth(self) -> Floats:
-        growth: Floats = 2.01 * float(np.abs(self._accumulator).sum()) / self.length / self.decay
-        return growth
+    def _influence(self) -> Floats:
+        """The most that the real or imaginary part at each frequency adds to a damped CDF, for each unit."""
+        return np.repeat(2.01 * np.abs(self._accumulator) / self.length, 2)
 
-    def cdf_bounds(self, spectra: Spectra, roundings: float, masses: Floats | float) -> tuple[Floats, Floats]:
+    def influence(self, spectra: Spectra, first: int) -> Floats:
+        """A bound on what the frequencies from `first` on add to each damped CDF."""
+        parts = np.abs(spectra[..., first:].view(np.float64))
+        bound: Floats = parts @ self._influence[2 * first : 2 * spectra.shape[-1]]
+        return bound
+
+    def cdf_bounds(
+        self, spectra: Spectra, roundings: float, masses: Floats | float, omitted: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
         """Bounds on the CDFs with these spectra (along the last axis).
 
         `roundings` bounds their relative error in units of `ROUNDING`, and `masses` their total masses.
+        High frequencies may be left off, if `omitted` bounds their `influence`.
         """
-        damped = np.fft.irfft(spectra * self._accumulator, self.length)[..., : self.points]
+        damped = np.fft.irfft(spectra * self._accumulator[: spectra.shape[-1]], self.length)[..., : self.points]
         cdf = damped / self.decay
         relative = 2 * (roundings + 2 * self.roundings) * ROUNDING
         if relative > 0.1:
             return np.zeros_like(cdf), np.ones_like(cdf)
-        error = (relative * np.abs(spectra[..., :1]) + UNDERFLOW) * self._error_growth
+        noise = (relative * np.abs(spectra[..., :1]) + UNDERFLOW) * self._influence[::2].sum()
+        error = (noise + 1.2 * np.asarray(omitted)[..., None]) / self.decay
         wrapped = np.asarray(masses)[..., None] * (1.01 * math.exp(-min(self.damping, 690)))
         return np.maximum(cdf - error - wrapped, 0.0), cdf + error

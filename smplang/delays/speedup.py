@@ -195,6 +195,7 @@ class _Search:
         return found.verdict
 
     def _lags(self, factor: Fraction, time: Fraction) -> bool:
+        self.budget.check()
         return lags_at(self.slow, factor * time, self.goal, time)
 
     def _climb(self, time: Fraction) -> None:
@@ -204,7 +205,6 @@ class _Search:
             return
         stride = Fraction(1, 4)
         for _ in range(_MOST_CLIMBING_STEPS):
-            self.budget.check()
             for nearby in (_rounded(time * (1 + stride), fineness), _rounded(time / (1 + stride), fineness)):
                 if self._improve(nearby, stride, max(fineness, stride**2 / 64)):
                     time, stride = nearby, min(2 * stride, Fraction(4))

@@ -47,7 +47,9 @@ class Command:
     @property
     def text(self) -> str:
         """The statement on one line, without comments."""
-        return re.sub(r"\s*\n\s*|\s{2,}", " ", plain_text(Source("", self.statement.span.text))[0])
+        span = self.statement.span
+        written = span.through(self._claim.name.span) if isinstance(self._claim, tree.Proof) else span
+        return re.sub(r"\s*\n\s*|\s{2,}", " ", plain_text(Source("", written.text))[0])
 
     def prepare(self) -> None:
         if self._claim is not self.statement and not self.is_assertion:

@@ -87,8 +87,8 @@ def test_an_undecided_part_spoils_only_what_depends_on_it():
         process P { state s ~ mix(1/2: weibull(2, 1) + weibull(3, 1), 1/2: dirac(99)) {p} }
         formula Close = l_{1/2 - 1e-30} 20
     """
-    assert last_result(script + "check s |= Close | p", timeout=1).verdict == "holds"
-    assert last_result(script + "check s |= Close & p", timeout=1).verdict != "fails"
+    assert last_result(script + "check s |= Close | p").verdict == "holds"
+    assert last_result(script + "check s |= Close & p").verdict == "unknown"
 
 
 def test_states_lists_every_declared_state_that_satisfies():

@@ -15,14 +15,15 @@ from fractions import Fraction
 import numpy as np
 
 from smplang.analysis.faster.findings import Claim, Finding, Witness
-from smplang.analysis.faster.tree import Level, OutOfRoom, WordTree
+from smplang.analysis.faster.tree import Level, WordTree
 from smplang.analysis.faster.witnesses import confirmed, folded, witness_from
 from smplang.analysis.words.clocks import Clock, PoissonClock, clock_for, suits_poisson_clock
 from smplang.analysis.words.comparing import compare
-from smplang.analysis.words.frontiers import moving_delays
+from smplang.analysis.words.frontiers import OutOfRoom, moving_delays
 from smplang.analysis.words.timings import DelayTable, Walker, at_once, merged
 from smplang.budgets import Budget, OutOfTime
 from smplang.delays.exact import exact_curve
+from smplang.delays.spectra import Floats
 from smplang.delays.transforms import TooIntricate
 from smplang.enclosures import float_above, float_below
 from smplang.models.columns import Indices
@@ -37,6 +38,7 @@ _MOST_CELLS = 1 << 21
 _MOST_POISSON_READINGS = 1 << 14
 _CELLS_FOR_A_STEP = 12
 _REFINEMENT = 8
+_MOST_REFINEMENT = 16
 _LEAST_EXACT_SECONDS = 0.1
 
 
@@ -65,6 +67,8 @@ class BoundedSearch:
         self.delays = moving_delays(claim.fast, claim.slow)
         self.undecided: dict[int, float] = {}
         """Words whose lag may exceed eps, with a bound on it."""
+        self.shortfall = 0.0
+        """About how many times too wide the bounds of the undecided words are."""
         units = sorted(delay.unit for delay in moving_delays(claim.slow) if delay.unit)
         steps = self.horizon / units[len(units) // 2] if units else 0
         self.cells = min(
@@ -116,7 +120,8 @@ class BoundedSearch:
         is_exact = all(exact_curve(delay, self.horizon) for delay in self.delays)
         while self.undecided:
             started = time.monotonic()
-            self.cells *= _REFINEMENT
+            self.cells *= 1 << math.ceil(math.log2(min(max(1.2 * self.shortfall, 2), _MOST_REFINEMENT)))
+            self.shortfall = 0.0
             clock = self.clock(min(self.cells, _MOST_CELLS))
             is_last = self.cells >= (
                 _MOST_POISSON_READINGS if isinstance(clock, PoissonClock) else _MOST_CELLS
@@ -154,13 +159,15 @@ class BoundedSearch:
                 for node in level.nodes[~doubtful].tolist():
                     self.undecided.pop(node, None)
             self.undecided.update(zip(level.nodes[doubtful].tolist(), lags[doubtful].tolist(), strict=True))
-            if doubtful.any() and (witness := self._refutation(level, np.flatnonzero(doubtful), clock)):
+            if doubtful.any() and (witness := self._refutation(level, np.flatnonzero(doubtful), lags, clock)):
                 return witness
         return None
 
-    def _refutation(self, level: Level, rows: Indices, clock: Clock) -> Witness | None:
+    def _refutation(self, level: Level, rows: Indices, lags: Floats, clock: Clock) -> Witness | None:
         ticks = level.slow.lower[rows] - level.fast.upper[rows]
         excess = clock.readings(ticks) - clock.reading_error(ticks)[:, None] - float_above(self.claim.eps)
+        least, most = excess.max(axis=1), lags[rows] - float(self.claim.eps)
+        self.shortfall = max(self.shortfall, float(((most - least) / (np.abs(most + least) + 1e-300)).max()))
         row, best = map(int, np.unravel_index(np.argmax(excess), excess.shape))
         slow, fast = (
             clock.enclosure(b.lower[rows[row]], b.upper[rows[row]], best) for b in (level.slow, level.fast)

@@ -32,7 +32,7 @@ def pumped(claim: Claim, prefix: Sequence[str], loop: Sequence[str], budget: Bud
         (base, power), *rest = lap.factors
         word = Word((*start, (lap, laps) if rest else (base, power * laps)))
         fast, slow = (walker.timing(word) for walker in walkers)
-        return confirmed(claim, word, telling_times(fast, slow, table, claim.within), budget)
+        return confirmed(claim, word, telling_times(fast, slow, table, claim.within, budget), budget)
 
     best, enough, too_few = None, 2, 1
     with suppress(OutOfTime, TooIntricate):

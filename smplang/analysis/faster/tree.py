@@ -13,17 +13,13 @@ import numpy as np
 
 from smplang.analysis.faster.findings import Claim
 from smplang.analysis.words.clocks import Clock
-from smplang.analysis.words.frontiers import Bounds, Frontier, Step, Stepper
+from smplang.analysis.words.frontiers import Bounds, Frontier, OutOfRoom, Step, Stepper
 from smplang.budgets import Budget
 from smplang.models.columns import Indices, distinct_integers
 
 _BATCH_BYTES = 12_000_000
 _BREADTH_FIRST_BYTES = 150_000_000
-_MOST_BYTES = 500_000_000
-
-
-class OutOfRoom(Exception):
-    """The walk would need more memory than it may have."""
+_MOST_BYTES = 300_000_000
 
 
 class Level(NamedTuple):
@@ -86,15 +82,12 @@ class WordTree:
             batch = pending.popleft() if held < _BREADTH_FIRST_BYTES else pending.pop()
             held -= batch.size
             self.budget.report(f"words of length {batch.length + 1}")
-            fast, slow = Step(steppers[0], batch.fast), Step(steppers[1], batch.slow)
+            fast, slow = Step(steppers[0], batch.fast, self.budget), Step(steppers[1], batch.slow, self.budget)
             children, nodes, bounds = self._survivors(batch, slow, clock, known)
             if len(children):
                 yield Level(nodes, batch.length + 1, fast.bounds(children), bounds)
             if len(children) and batch.length + 1 != longest:
-                if (
-                    held + (fast.row_count(children) + slow.row_count(children)) * steppers[0].row_bytes
-                    > _MOST_BYTES
-                ):
+                if held > _MOST_BYTES:
                     raise OutOfRoom
                 grown = _Batch(nodes, batch.length + 1, fast.frontier(children), slow.frontier(children))
                 pending += _split(grown, steppers)
@@ -120,8 +113,8 @@ class WordTree:
 def _split(batch: _Batch, steppers: tuple[Stepper, Stepper]) -> Iterator[_Batch]:
     """Parts whose children will fit in a batch each."""
     words = len(batch.nodes)
-    rows = steppers[0].successor_counts(batch.fast, words) + steppers[1].successor_counts(batch.slow, words)
-    parts = np.cumsum(rows) * steppers[0].row_bytes // _BATCH_BYTES
+    needed = steppers[0].bytes_after(batch.fast, words) + steppers[1].bytes_after(batch.slow, words)
+    parts = np.cumsum(needed) // _BATCH_BYTES
     starts = [0, *(np.flatnonzero(np.diff(parts)) + 1).tolist()]
     if len(starts) == 1:
         yield batch

@@ -11,10 +11,11 @@ from smplang.analysis.words import word_probability
 from smplang.analysis.words.comparing import telling_times
 from smplang.analysis.words.timings import DelayTable, Timing
 from smplang.budgets import Budget
+from smplang.limits import SMALLEST_WRITABLE
 from smplang.logic.words import Word
 
 _FIRST_PRECISION = Fraction(1, 100)
-_MOST_SQUARINGS = 13  # down to 1e-8192, which a script can still write
+_MOST_SQUARINGS = 13
 _LONGEST_PERIOD = 64
 
 
@@ -31,7 +32,7 @@ def confirmed(claim: Claim, word: Word, times: Iterable[Fraction], budget: Budge
             margin = slow.lower - fast.upper - claim.eps
             is_stuck = previous is not None and 2 * blur > previous and blur > precision
             if margin > 2 * blur or (margin > 0 and is_stuck):
-                return Witness(word, time, slow, fast)
+                return Witness(word, time, slow, fast) if margin > SMALLEST_WRITABLE else None
             if slow.upper - fast.lower <= claim.eps or is_stuck:
                 break
             precision, previous = precision**2, blur
@@ -50,7 +51,7 @@ def witness_from(
 
     Another time is taken if it is simpler and shows the lag more clearly.
     """
-    found = confirmed(claim, word, telling_times(*timings, table, claim.within, time), budget)
+    found = confirmed(claim, word, telling_times(*timings, table, claim.within, budget, time), budget)
     return found or Witness(word, time, None, None)
 
 

@@ -15,7 +15,7 @@ from flint import ctx
 from smplang.analysis.estimates import Estimate
 from smplang.analysis.words.clocks import Clock, GridClock, clock_for, suits_poisson_clock
 from smplang.analysis.words.comparing import as_delay
-from smplang.analysis.words.frontiers import Bounds, Step, Stepper, moving_delays
+from smplang.analysis.words.frontiers import Bounds, OutOfRoom, Step, Stepper, moving_delays
 from smplang.analysis.words.schedulers import dictated_by_letters, with_word
 from smplang.analysis.words.timings import DelayTable, Timing, Walker
 from smplang.budgets import GRID_PRECISION, Budget, OutOfTime
@@ -31,9 +31,10 @@ from smplang.logic.words import Word
 from smplang.models.processes import Process
 
 _FEW_TERMS = 4
-_MOST_FRONTIER_BYTES = 200_000_000
-_MOST_CELL_STEPS = 300_000_000
+_MOST_CELLS = 1 << 21
+_MOST_CURVE_CELLS = 1_500_000
 _LONGEST_WALK = 100_000
+_FAINT = 1e-5
 _CAPPED = "refinement reached its cap on work or time"
 
 
@@ -115,16 +116,15 @@ def _numerical(
 
     def on_clock(cells: int, damping: float) -> Enclosure:
         clock = clock_for(delays, horizon, cells, damping)
-        lower, upper = _word_bounds(process, word, clock, budget)
+        try:
+            lower, upper = _word_bounds(process, word, clock, budget)
+        except OutOfRoom:
+            raise OutOfTime from None  # either way, the enclosure so far is the answer
         return clock.enclosure(lower[0], upper[0], clock.last)
 
     if suits_poisson_clock(delays, horizon):
         return refined_on_grids(lambda _, damping: on_clock(1, damping), budget, 1 << 11), "uniformisation"
-    most = min(
-        _MOST_FRONTIER_BYTES // (32 * process.state_count),
-        _MOST_CELL_STEPS // (word.length * process.state_count),
-    )
-    return refined_on_grids(on_clock, budget, min(1 << max(most, 1).bit_length(), 1 << 21)), "time grid"
+    return refined_on_grids(on_clock, budget, _MOST_CELLS), "time grid"
 
 
 def _word_bounds(process: Process, word: Word, clock: Clock, budget: Budget) -> Bounds:
@@ -135,7 +135,7 @@ def _word_bounds(process: Process, word: Word, clock: Clock, budget: Budget) -> 
     length = word.length
     for position, letter in enumerate(word.letters(), start=1):
         budget.check()
-        step = Step(steppers[letter], frontier)
+        step = Step(steppers[letter], frontier, budget)
         frontier = step.frontier(only_child)
         if position in (length, _LONGEST_WALK) or not np.abs(frontier.spectra[:, 1, 0]).sum() > 1e-280:
             break
@@ -160,9 +160,14 @@ def word_curve(
 
         product, complete = with_word(process, word, budget)
         return until_curve(product, np.ones_like(complete), complete, horizon, optimum, points, budget)
-    affordable = _MOST_FRONTIER_BYTES // (64 * dictated.state_count)
+    affordable = _MOST_CURVE_CELLS // dictated.state_count
     cells = max(points, min(32 * points, affordable))
     clock = GridClock(moving_delays(dictated), horizon, cells, DEFAULT_DAMPING)
     lower, upper = _word_bounds(dictated, word, clock, budget)
+    if upper[0, -1] < _FAINT:
+        # What wraps around in the FFT is tiny, but so is this curve.
+        clock = GridClock(moving_delays(dictated), horizon, cells, 2 * DEFAULT_DAMPING)
+        damped = _word_bounds(dictated, word, clock, budget)
+        lower, upper = np.maximum(lower, damped.lower), np.minimum(upper, damped.upper)
     shown = np.unique(np.linspace(0, clock.transform.points - 1, points).round().astype(np.int64))
     return shown.astype(np.float64) * float(clock.step), lower[0, shown], np.minimum(upper[0, shown], 1.0)

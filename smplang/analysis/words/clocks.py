@@ -10,7 +10,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from fractions import Fraction
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from smplang.enclosures import Enclosure
 _MOST_POISSON_TICKS = 8000
 _MOST_POISSON_WEIGHTS = 10_000_000
 _MOST_STAGES = 1000
+_MOST_CACHED_BYTES = 200_000_000
 _POISSON_TAIL = 1e-19
 
 
@@ -31,7 +32,9 @@ class Clock(ABC):
 
     def __init__(self, transform: DampedTransform, last: int) -> None:
         self.transform, self.last = transform, last
-        self.spectra = cache(self._spectra)
+        self.spectra = lru_cache(max(_MOST_CACHED_BYTES // (16 * transform.length), 4))(self._spectra)
+        self.negligible = 0.0
+        """An error in a CDF, relative to its mass, that is small beside the clock's own."""
 
     @abstractmethod
     def _spectra(self, delay: Delay) -> Spectra:
@@ -73,6 +76,7 @@ class GridClock(Clock):
         self.step = aligned_step(delays, horizon, cells) if horizon else shortest / cells**4
         last = int(horizon / self.step)
         super().__init__(DampedTransform(last + 1, damping), last)
+        self.negligible = 0.02 / cells
 
     def _spectra(self, delay: Delay) -> Spectra:
         steps = cdf_steps(delay, self.step, self.transform.points, self.transform.damping)

@@ -111,7 +111,7 @@ def _time_past(delay: Delay, share: Fraction, budget: Budget) -> Fraction | None
 
 
 def telling_times(
-    fast: Timing, slow: Timing, table: DelayTable, within: Fraction | None, found: Fraction | None = None
+    fast: Timing, slow: Timing, table: DelayTable, within: Fraction | None, budget: Budget, found: Fraction | None = None
 ) -> list[Fraction]:
     """Simple times at which `fast` lags, the greatest lag first. `found` is one that is known."""
     above, below = as_delay(fast, table), as_delay(slow, table)
@@ -131,14 +131,11 @@ def telling_times(
     candidates = {shortest_decimal(time * 9 / 10, time * 11 / 10) for time in middles}
     candidates |= {*middles[:2], typical, below.delay.earliest, *([] if within is None else [within])}
     with ctx.workprec(WORKING_BITS):
-        lags = {
-            time: ball(
-                cdf_at(below.delay, time) * rational(below.mass)
-                - cdf_at(above.delay, time) * rational(above.mass)
-            )
-            for time in candidates
-            if within is None or time <= within
-        }
+        lags = {}
+        for time in (time for time in candidates if within is None or time <= within):
+            budget.check()
+            quick, late = (cdf_at(side.delay, time) * rational(side.mass) for side in (above, below))
+            lags[time] = ball(late - quick)
         greatest = max((lag.lower() for lag in lags.values() if lag > 0), default=None)
         clear = [time for time, lag in lags.items() if greatest is not None and lag > greatest * 0.9]
     return sorted(clear, key=lambda time: (time.denominator, time))[:1] + known

@@ -17,6 +17,7 @@ from smplang.interpreter.results import Outcome
 from smplang.interpreter.scopes import Scope
 from smplang.interpreter.statements import Analysis
 from smplang.interpreter.statements.faster import Sides, claim_of, outcome_of
+from smplang.limits import SMALLEST_WRITABLE
 from smplang.spelling import shortest_decimal, spell_fraction, spell_number
 from smplang.syntax import tree
 from smplang.verdicts import Verdict
@@ -112,7 +113,7 @@ def _delay_replay(found: Monotonicity, scope: Scope, budget: Budget) -> str | No
     precise = replace(budget, precision=Fraction(1, 10**30))
     behind, ahead = (probability_within(delay, time, precise) for delay in found.delays)
     gap = Enclosure(behind.upper, ahead.lower)
-    if not gap.lower < gap.upper:
+    if not gap.upper - gap.lower > SMALLEST_WRITABLE:
         return None
     third = Fraction(gap.width) / 3
     between = spell_number(shortest_decimal(Fraction(gap.lower) + third, Fraction(gap.upper) - third))
