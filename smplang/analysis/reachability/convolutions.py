@@ -12,6 +12,8 @@ from smplang.models.columns import Indices
 
 # With fewer rows than this, a product would spend its time reading the weights.
 _ROWS_PER_PRODUCT = 32
+_BLOCKS_PER_BATCH = 4
+_ROWS_OF_A_RARE_DELAY = 8
 
 
 class Convolution:
@@ -24,7 +26,7 @@ class Convolution:
     def __init__(self, kernel: Floats, rows: Indices, block: int, cells: int) -> None:
         self.rows, self._final, self._width = rows, float(kernel[-1].min()), 2 * block
         spanned = -(-len(kernel) // block)
-        self._batch = max(min(_ROWS_PER_PRODUCT // len(rows), spanned), 1)
+        self._batch = max(min(_ROWS_PER_PRODUCT // len(rows), spanned // _BLOCKS_PER_BATCH), 1)
         weights = _weights(kernel, (spanned + self._batch - 1) * block, block)
         self._far, self.near = weights[: -self._width], weights[-self._width :]
         self._memory = spanned * self._width
@@ -63,6 +65,25 @@ class Convolution:
 
     def _weighted(self, rises: Floats) -> Floats:
         return rises @ self._far[len(self._far) - rises.shape[1] :]
+
+
+class WithinBlock:
+    """What a block adds to itself, for all delays. Those with few rows share one batched product."""
+
+    def __init__(self, convolutions: list[Convolution]) -> None:
+        rare = [convolution for convolution in convolutions if len(convolution.rows) <= _ROWS_OF_A_RARE_DELAY]
+        self._common = [
+            convolution for convolution in convolutions if len(convolution.rows) > _ROWS_OF_A_RARE_DELAY
+        ]
+        self._rare_rows = np.array([row for convolution in rare for row in convolution.rows], dtype=np.int64)
+        self._rare_weights = np.array([convolution.near for convolution in rare for _ in convolution.rows])
+
+    def write(self, delayed: Floats, earlier: Floats, rises: Floats) -> None:
+        """Sets the rows of `delayed` that have a delay."""
+        for convolution in self._common:
+            delayed[convolution.rows] = earlier[convolution.rows] + rises[convolution.rows] @ convolution.near
+        if len(rows := self._rare_rows):
+            delayed[rows] = earlier[rows] + (rises[rows, None] @ self._rare_weights)[:, 0]
 
 
 def _weights(kernel: Floats, earlier: int, block: int) -> Floats:

@@ -74,6 +74,7 @@ def sure(system: System, optimum: Optimum, budget: Budget) -> Mask:
         return ~leading_to(system, system.owners[system.loses])
     risky = system.loses
     while True:
+        budget.check()
         doomed, risky = cornered(system, risky, budget)
         hopeful = leading_to(system, np.array([system.goal]), ~risky)
         if (hopeful | doomed).all():
@@ -121,6 +122,7 @@ def end_components(system: System, among: Mask, budget: Budget) -> tuple[Indices
     """The largest sets `among` the states that a scheduler can stay in: labels, and the choices that stay."""
     out = system.loses | ~among[system.owners]
     while True:
+        budget.check()
         out = cornered(system, out, budget)[1]
         labels = components(system, ~out)
         crossing = leaving(system, labels) & ~out

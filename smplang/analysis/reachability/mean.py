@@ -36,7 +36,9 @@ def mean_time(
     # The least time needs some scheduler that is sure to arrive, and the greatest needs all to be.
     arriving: Optimum = "max" if optimum == "min" else "min"
     system = system.restricted(graphs.possible(system, arriving, budget))
+    budget.check()
     system = system.restricted(graphs.sure(system, arriving, budget))
+    budget.check()
     if system.places[process.start] == LOST:
         return Estimate(Enclosure.exactly(math.inf), GRAPH_ANALYSIS)
     if optimum == "min":

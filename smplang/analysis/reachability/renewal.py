@@ -18,7 +18,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from smplang.analysis.reachability.convolutions import Convolution
+from smplang.analysis.reachability.convolutions import Convolution, WithinBlock
 from smplang.analysis.reachability.refinement import TINY
 from smplang.analysis.reachability.systems import Optimum, System
 from smplang.budgets import Budget
@@ -58,6 +58,7 @@ class Renewal:
             for kernel, rows in zip(kernels, groups, strict=True)
             if kernel is not None
         ]
+        self.within_block = WithinBlock(self.convolutions)
         self.rounding = 3 * (system.rounding + (2 * cells + 4 * self.block + 8) * ROUNDING)
         self.tolerance, self.floor = max(tolerance, 8 * self.rounding), max(floor, 4 * TINY)
         self.last = np.append(np.zeros(system.size), 1.0)[:, None]
@@ -93,8 +94,7 @@ class Renewal:
     def _step(self, earlier: Floats, values: Floats) -> Floats:
         """The right-hand side of the equation, rounded outwards."""
         delayed, rises = self._mixed(values)
-        for convolution in self.convolutions:
-            delayed[convolution.rows] = earlier[convolution.rows] + rises[convolution.rows] @ convolution.near
+        self.within_block.write(delayed, earlier, rises)
         stepped = self._best_lines(delayed)
         stepped *= 1 + self.side * self.rounding
         stepped += self.side * TINY

@@ -57,7 +57,9 @@ class _LongRun:
         self.counted = counted[can_move]
         self.rests = process.masses.where(lambda mass: mass < 1)
         self.resting_outside = (~counted & ~can_move).any() or (self.rests & ~self.counted).any()
+        budget.check()
         labels = graphs.components(system)
+        budget.check()
         self.labels = labels[:-1]
         self.is_closed = ~self._in_class_with(graphs.leaving(system, labels))
         self.spends_inside = self.is_closed & self._in_class_with(self.counted & ~system.is_instant)
@@ -82,7 +84,7 @@ class _LongRun:
 
     def estimate(self, means: Column[Enclosure], precision: Fraction) -> Estimate:
         noise = max(map(_relative_width, means.table))
-        inner = Fraction(max((self.budget.precision or precision) / 4, min(8 * noise, 1)))
+        inner = max((self.budget.precision or precision) / 4, 8 * noise)
         found = self._mixture(*self._class_shares(means, inner), precision)
         if found.reason and noise < CLOSED_FORM_PRECISION and self.is_mixed.any():
             # Only exact arithmetic is this precise, and it settles a tie.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -47,6 +48,7 @@ class _Question:
     ) -> _Question:
         system = graphs.relevant_part(System.of(process, hold, goal), wanted)
         require_optimum(system, optimum)
+        budget.check()
         system = system.restricted(graphs.possible(system, optimum, budget))
         budget.check()
         if within is None:
@@ -59,6 +61,7 @@ class _Question:
     @staticmethod
     def without_deadline(system: System, optimum: Optimum, wanted: Mask, budget: Budget) -> _Question:
         sure = graphs.sure(system, optimum, budget)
+        budget.check()
         system = graphs.relevant_part(system.restricted(~sure, won=sure), wanted)
         if optimum == "max":
             system = graphs.collapsed(system, np.ones(system.size, dtype=np.bool_), budget)
@@ -193,12 +196,14 @@ def until_curve(
     system = without_instants(system, budget)
     lower, upper = np.zeros(points), np.ones(points)
     with suppress(OutOfTime):
-        found = uniformisation.applies(system) and uniformisation.curve(
-            system, place, horizon, points, budget
-        )
-        width = float(budget.precision or _CURVE_WIDTH)
-        for below, above in (
-            [found] if found else grids.curve(system, place, horizon, optimum, points, width, budget)
-        ):
+        for below, above in _curves(system, place, horizon, optimum, points, budget):
             lower, upper = np.fmax(lower, below), np.fmin(upper, above)
     return times, np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]
+
+
+def _curves(
+    system: System, state: int, horizon: Fraction, optimum: Optimum, points: int, budget: Budget
+) -> Iterable[tuple[Floats, Floats]]:
+    found = uniformisation.applies(system) and uniformisation.curve(system, state, horizon, points, budget)
+    width = float(budget.precision or _CURVE_WIDTH)
+    return [found] if found else grids.curve(system, state, horizon, optimum, points, width, budget)

@@ -162,6 +162,11 @@ def test_tiny_probabilities_on_a_grid_have_significant_digits(only_grids):
     assert value.width <= 1e-4 * value.upper
 
 
+def test_many_states_with_one_delay_on_a_grid(only_grids):
+    # By symmetry, the sum of uniform delays is below its mean half of the time.
+    assert_encloses(until_probability(*line(delays.uniform(0, 1), 40), Fraction(20)).value, 0.5, 1e-4)
+
+
 def test_uniform_delays_give_rationals():
     assert until_probability(*line(delays.uniform(0, 1), 5), Fraction(5, 2)).value.exact == Fraction(1, 2)
 
