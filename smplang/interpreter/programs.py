@@ -128,8 +128,12 @@ class Checker:
                     yield scope
                 except MemoryError:
                     raise SmpError("there is not enough memory for this", "try a smaller model") from None
+                except RecursionError:
+                    raise SmpError(
+                        "this exceeds the limit on nesting", "write it with fewer levels"
+                    ) from None
         except SmpError as error:
-            self.program.diagnostics += error.diagnostics
+            self.program.diagnostics += error.diagnostics[:MOST_ERRORS]
             self.error_count += len(error.diagnostics)
         except (AlreadyReported, Deferred, OutOfTime):
             pass
@@ -174,6 +178,7 @@ class Checker:
                 f"{name} is already declared, on {where}", "give this one another name", node.name.span
             )
             self.program.diagnostics.append(error)
+            self.error_count += 1
             return
         self.declared[name] = node.name.span
         if self.program.environment.get(name) is None:

@@ -10,11 +10,14 @@ from smplang.files import plain_lines
 from smplang.syntax import recovery
 from smplang.syntax.characters import STRING, marks_as_letters, plain_text
 from smplang.syntax.habits import PRISM_HINT
+from smplang.syntax.runs import LONGEST_TOWER, too_long_run
 
 DEEPEST_NESTING = 2500
 DEEPEST_BLOCKS = 100
 MOST_ERRORS = 100
 
+# A block that is never closed shows only at the end of the text, and all after it is then read again.
+_MOST_RESCANS = 10
 _CLOSER_OF = {"(": ")", "[": "]", "{": "}"}
 _GAP = re.compile(r"[\s;]*")
 _STRUCTURE = re.compile(rf'{STRING}|[][(){{}};\n"]')
@@ -29,8 +32,6 @@ _BRACE_OR_NEWLINE = re.compile(r"[{}\n]")
 _TRAILING_SYMBOL = re.compile(r"([-+*/%^&|,=~<∧∨→↔⊨≤≥≠±∥]|->|\.\.|(\|\||∥)_?\s*[a-z]+)\Z")
 _TRAILING_WORD = re.compile(r"[\w)\]\"'>]\s+(and|or|until|under)\Z")
 _TRAILING_GREATER = re.compile(r"^[^<]*\s>\Z|>[^<]*\s>\Z")
-_PREFIX_RUN = re.compile(r"(?:(?:[!¬◇□]|<>|\[\]|not\b|[LM]_[0-9./]+(?:\^\w+)?)\s*+){20,}+")
-_PREFIX = re.compile(r"[!¬◇□]|<>|\[\]|not\b|[LM]_")
 
 
 @dataclass
@@ -93,12 +94,13 @@ class _Scanner:
 
     def scan(self) -> None:
         position = 0
-        while len(self.layout.errors) < MOST_ERRORS:
+        rescans_left = _MOST_RESCANS
+        while len(self.layout.errors) < MOST_ERRORS and rescans_left:
             position = _end_of(_GAP, self.text, position)
             if position < len(self.text):
                 position = self._close_block(position) if self.text[position] == "}" else self._line(position)
             elif self.open_blocks:
-                position = self._recover_from_open_block()
+                position, rescans_left = self._recover_from_open_block(), rescans_left - 1
             else:
                 return
 
@@ -160,8 +162,10 @@ class _Scanner:
             line.is_broken, line.end = True, recovery.end_of_prism_block(self.text, start)
             return line.end
         line.end = self._end_of_line(line)
-        if line.end - start > DEEPEST_NESTING:
-            self._check_prefixes(line)
+        if line.end - start > LONGEST_TOWER and (
+            run := too_long_run(self.text, start, line.end, DEEPEST_NESTING)
+        ):
+            self._too_deep(line, *run, "operators")
         if line.body is None and not self.open_blocks and recovery.ITEM_START.match(self.text, start):
             # Its block has lost its heading, or ends too early. The first item makes that point.
             return recovery.end_of_indented(self.text, 0, line.end)
@@ -238,11 +242,6 @@ class _Scanner:
             or _TRAILING_GREATER.search(ending)
             or (has_words and _TRAILING_WORD.search(ending) and len(ending.split()) > 2)
         )
-
-    def _check_prefixes(self, line: Line) -> None:
-        for run in _PREFIX_RUN.finditer(self.text, line.start, line.end):
-            if len(_PREFIX.findall(run[0])) > DEEPEST_NESTING:
-                self._too_deep(line, run.start(), DEEPEST_NESTING, "operators")
 
     def _too_deep(self, line: Line, position: int, limit: int, what: str) -> None:
         if not line.is_broken:

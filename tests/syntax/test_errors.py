@@ -5,6 +5,7 @@ import pytest
 from smplang.diagnostics import Source
 from smplang.syntax.layout import DEEPEST_BLOCKS, DEEPEST_NESTING, MOST_ERRORS
 from smplang.syntax.parser import parse
+from smplang.syntax.runs import LONGEST_TOWER
 from tests.support.scripts import assert_all_hold, error_of
 
 IN_A_SCRIPT = {
@@ -139,6 +140,19 @@ def test_errors_stop_at_a_hundred(line):
     assert 0 < len(parse(Source("", f"{line}\n" * 1000)).errors) <= MOST_ERRORS
 
 
+@pytest.mark.parametrize("line", ["const a = 1", "wts W {{ state a; {} }}"])
+def test_errors_beyond_the_syntax_stop_at_a_hundred_too(line):
+    text = line.format("; ".join(f"a -> b{n} : 1" for n in range(300))) + "\nconst a = 1" * 300
+    assert len(error_of(text).diagnostics) == MOST_ERRORS
+
+
+@pytest.mark.parametrize("part", ["<a>^2", "(<a><b>)^n", "((<a>)^2<b>)^3"])
+def test_many_powers_side_by_side_are_no_tower(part):
+    assert (
+        parse(Source("", f"prob U {part * 200}\nprint {'2^2 + ' * 200}1\nsat {'L_1^a ' * 200}p")).errors == ()
+    )
+
+
 def test_nesting_up_to_the_limit_runs():
     brackets = "(" * DEEPEST_NESTING + "1" + ")" * DEEPEST_NESTING
     blocks = "if true { " * (DEEPEST_BLOCKS - 1) + "state s" + " }" * (DEEPEST_BLOCKS - 1)
@@ -152,7 +166,9 @@ def test_nesting_up_to_the_limit_runs():
         "sat " + "(" * 100_000,
         "sat " + "!" * (DEEPEST_NESTING + 1) + "p",
         "sat " + "L_1 <> " * 50_000 + "p",
-        "not " * 100_000 + "sat p",
+        "not " * (LONGEST_TOWER + 1) + "sat p",
+        "print " + "1^" * 10_000 + "1",
+        "print " + "(1) ^ -abs(2^2) ^ 1e+0 ^ " * 5000 + "1",
         "wts W { " + "if true { " * DEEPEST_BLOCKS + "} " * DEEPEST_BLOCKS + "}",
     ],
     ids=lambda text: text[:12],
