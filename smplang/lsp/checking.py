@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from smplang.diagnostics import Diagnostic, Source, Span
@@ -13,7 +14,7 @@ from smplang.interpreter.programs import Checker, read_source
 from smplang.interpreter.scopes import Binding, Environment, Scope
 from smplang.limits import Limits
 from smplang.lsp.memory import Finding, Memory
-from smplang.lsp.restraint import TypingLimits, TypingScope
+from smplang.lsp.restraint import TypingLimits, TypingScope, unbuilt
 from smplang.syntax import tree
 from smplang.syntax.parser import Parser, Script
 
@@ -128,6 +129,8 @@ class _TypingChecker(Checker):
         known = len(program.diagnostics)
         binding = check()
         self._note_restraint(statement)
+        if self._limits.deferrals and binding and binding.kind == "model" and not binding.parameters:
+            binding.value = partial(unbuilt, binding.name)
         self._memory.watch(self._scope.findings.files)
         self._remember(statement, Finding(binding, program.diagnostics[known:]))
         return binding
@@ -145,7 +148,7 @@ class _TypingChecker(Checker):
     def _note_restraint(self, statement: tree.Statement) -> None:
         reasons = self._limits.deferrals
         if self._scope.budget.seconds_left < 0:
-            # Each statement that uses a slow model would spend its whole time on it again.
+            # Each statement that uses a slow instance would spend its whole time on it again.
             self.options = replace(self.options, timeout=max((self.options.timeout or 0) / 4, _LEAST_SECONDS))
             reasons.append("it takes long to build")
         if reasons:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NoReturn
 
+from smplang.formats.storm import LANGUAGE_SUFFIXES
 from smplang.interpreter.scopes import Deferred, Scope
 from smplang.limits import LimitName, Limits
 from smplang.syntax import tree
-
-# Storm builds these, which may take any time however short the file is.
-_BUILT_BY_STORM = {".sm", ".pm", ".nm", ".ma", ".prism", ".jani"}
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,12 @@ class TypingLimits(Limits):
         return Deferred()
 
 
+def unbuilt(name: str, caller: Scope) -> NoReturn:
+    """Stands in for a model that was left for the run, so that its every use does not try again."""
+    limits = caller.options.limits
+    raise limits.deferred(f"{name} is not built") if isinstance(limits, TypingLimits) else Deferred()
+
+
 class TypingScope(Scope):
     def path_to_read(self, written: tree.Name) -> Path:
         path, limits = super().path_to_read(written), self.options.limits
@@ -43,7 +48,7 @@ class TypingScope(Scope):
             return path  # reading it gives the error
         if is_special:
             raise limits.deferred(f"{path.name} is not a plain file")
-        if _BUILT_BY_STORM.intersection(suffix.lower() for suffix in path.suffixes):
+        if any(suffix.lower() in LANGUAGE_SUFFIXES for suffix in path.suffixes):
             raise limits.deferred(f"Storm has to build {path.name}")
         if size > limits.file_bytes:
             raise limits.deferred(f"{path.name} is large")

@@ -23,13 +23,13 @@ CONSTANTS = {"true", "false", "inf"}
 
 # The kinds that a highlighter's own names stand for. The first that fits counts.
 KINDS = {
-    "comment": r"comment|smpComment|Token.Comment",
-    "string": r"string|smpString|Token.Literal.String",
-    "number": r"constant.numeric|smpNumber|Token.Literal.Number",
-    "operator": r"keyword.operator|smpOperator|Token.Operator$",
-    "constant": r"constant.language|smpConstant|Token.Keyword.Constant",
-    "function": r"support.function|smpFunction|Token.Name.Builtin",
-    "keyword": r"keyword|storage|smpKeyword|smpDeclaration|Token.Keyword|Token.Operator.Word",
+    "comment": r"comment|smpComment",
+    "string": r"string|smpString",
+    "number": r"constant.numeric|smpNumber",
+    "operator": r"keyword.operator|smpOperator",
+    "constant": r"constant.language|smpConstant",
+    "function": r"support.function|smpFunction",
+    "keyword": r"keyword|storage|smpKeyword|smpDeclaration",
 }
 VIM_DUMP = """
 let scopes = []

@@ -117,6 +117,11 @@ def test_a_family_too_large_for_a_run_is_an_error_already(tmp_path):
     assert severity == "error" and "10,000,000" in message
 
 
+def test_a_model_that_is_left_for_the_run_is_not_tried_again_at_each_use(tmp_path):
+    found = messages("wts W { for i in 1..300000 { state s[i] } }\nsize W\nsize s[1]", tmp_path)
+    assert [message.partition(": ")[2] for _, message in found] == ["it is large", *["W is not built"] * 2]
+
+
 def test_typing_writes_no_file(tmp_path):
     assert messages('wts W { state s }\nexport W to "w.smp"\ndraw W to "w.dot"', tmp_path) == []
     assert list(tmp_path.iterdir()) == []
