@@ -72,9 +72,9 @@ def check(model: Model, formula: Formula, budget: Budget | None = None) -> Verdi
     return evaluate(model, formula, budget or Budget(), start_only(model))[formula].at(model.start)
 
 
-def satisfying(model: Model, formula: Formula, budget: Budget, wanted: Mask | None = None) -> Truth:
+def satisfying(model: Model, formula: Formula, budget: Budget | None = None, wanted: Mask | None = None) -> Truth:
     """The states that satisfy the formula. Outside `wanted`, a costly answer may be left open."""
-    return evaluate(model, formula, budget, wanted)[formula]
+    return evaluate(model, formula, budget or Budget(), wanted)[formula]
 
 
 def start_only(model: Model) -> Mask:

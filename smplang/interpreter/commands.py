@@ -94,7 +94,7 @@ class Command:
         return analysis(budget.expecting(self._expectation))
 
     def _judged(self, outcome: Outcome) -> Outcome:
-        if self._expectation is None or outcome.value is None:
+        if self._expectation is None or outcome.value is None or outcome.verdict is not None:
             return outcome
         verdict = self._expectation.judge(outcome.value)
         if verdict is not Verdict.UNKNOWN:

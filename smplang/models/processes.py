@@ -146,8 +146,9 @@ class Process(Model):
         subject += "" if name is None else f" for input {spell_action(name)}"
         return f"the probabilities of {subject} sum to {spell_number(self.masses[choice])}"
 
-    def accelerated(self, factor: Fraction) -> Process:
+    def accelerated(self, factor: ExactNumber) -> Process:
         """The same process with every delay `factor` times as fast."""
+        factor = exact_number(factor)
         if factor <= 0:
             raise SmpError(f"a factor must be above 0, not {spell_number(factor)}", "2 means twice as fast")
         return replace(self, delays=self.delays.map(lambda delay: delay.accelerated(factor)))

@@ -76,20 +76,15 @@ def _until(
         lambda held, won: until_probability(process, held, won, event.within, optimum, budget), truths
     )
     outcome, claim = _outcome(estimate), budget.expectation
-    is_open = claim and claim.judge(estimate.value) is Verdict.UNKNOWN
-    if (
-        claim
-        and is_open
-        and claim.value in (0, 1)
-        and not claim.tolerance
-        and hold.is_decided
-        and goal.is_decided
-    ):
+    is_exact_end = claim is not None and claim.value in (0, 1) and not claim.tolerance
+    if claim and is_exact_end and claim.judge(estimate.value) is Verdict.UNKNOWN and hold.is_decided and goal.is_decided:
         # The graph tells 1 from a value within 1e-400 of it, which no enclosure in floats does.
-        holds, _ = until_verdicts(
+        holds, fails = until_verdicts(
             process, hold.certain, goal.certain, event.within, optimum, claim, start_only(process), budget
         )
-        return replace(outcome, verdict=Verdict.of(bool(holds[process.start])), reason=None)
+        if holds[process.start] or fails[process.start]:
+            verdict = Verdict.of(bool(holds[process.start]))
+            return replace(outcome, verdict=verdict, reason=None)
     return outcome
 
 
