@@ -96,7 +96,7 @@ def _instance(
     try:
         built: Model = build(frame.scope, *[frame.value(argument) for argument in arguments])
     except SmpError as error:
-        if arguments:
+        if arguments and frame.scope.calls == 0:
             where = f"in {node.span.text} on line {node.span.line}"
             error.diagnostics = tuple(replace(d, hint=f"{d.hint} ({where})") for d in error.diagnostics)
         raise
@@ -122,11 +122,11 @@ def _owner_of_state(node: tree.ModelName, frame: Frame) -> tuple[Binding, str]:
     scope = frame.scope
     name = state_name(tree.IndexedName(node.span, node.name, node.indices), frame)
     models, owners, is_unsure = [], [], False
+    looking = replace(scope, findings=Findings())  # a look at a model's names is no use of that model
     for binding in scope.bindings():
         if binding.kind == "model" and not binding.parameters:
             try:
-                # A look at a model's names is no use of that model.
-                models.append(binding.value(replace(scope, findings=Findings())))
+                models.append(binding.value(looking))
             except Deferred:
                 is_unsure = True
                 continue

@@ -15,6 +15,8 @@ from smplang.syntax import tree
 
 BindingKind = Literal["constant", "delay", "formula", "model", "scheduler", "broken"]
 
+_DEEPEST_CALLS = 500
+
 
 class AlreadyReported(Exception):
     """Something rests on a declaration with an error, so there is nothing new to say."""
@@ -95,6 +97,8 @@ class Scope:
     fresh_name: Callable[[str], str]
     """A name for a replay to declare, from a stem. Neither the script nor another replay has it."""
     findings: Findings = field(default_factory=Findings)
+    calls: int = 0
+    """How many declarations are being built, each for the next."""
 
     def __contains__(self, name: object) -> bool:
         """Whether a replay, which follows the whole script, would read the name as a formula's."""
@@ -130,7 +134,10 @@ class Scope:
 
     def called_from(self, caller: Scope) -> Scope:
         """This scope's names, with the caller's time and findings: for building what was declared here."""
-        return replace(caller, environment=self.environment, visible=self.visible, directory=self.directory)
+        if caller.calls >= _DEEPEST_CALLS:
+            message = f"this exceeds the limit on nesting: families may use one another {_DEEPEST_CALLS} deep"
+            raise SmpError(message, "give an inner instance a name of its own")
+        return replace(caller, environment=self.environment, visible=self.visible, directory=self.directory, calls=caller.calls + 1)
 
     def at_declaration_of(self, binding: Binding) -> Scope:
         """What a declaration could see. Its warnings were given there, so they are not collected again."""

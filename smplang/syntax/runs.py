@@ -7,7 +7,10 @@ import re
 LONGEST_TOWER = 100
 """For powers of powers and for `not` before a statement, on which textX takes quadratic time and C stack."""
 
-_PREFIX_RUN = re.compile(r"(?:(?:[!¬◇□]|<>|\[\]|not\b|[LM]_[0-9./]+(?:\^\w+)?)\s*+){20,}+")
+_ANY_PREFIX = r"[!¬◇□]|<>|\[\]|not\b|[LM]_[0-9./]+(?:\^\w+)?"
+_PREFIX_RUN = re.compile(rf"(?:(?:{_ANY_PREFIX})\s*+){{20,}}+")
+_BRACKETED_RUN = re.compile(rf"(?:(?:{_ANY_PREFIX}|\()\s*+){{20,}}+")
+_PREFIXES_FOR_A_BRACKET = 4
 _PREFIX = re.compile(r"[!¬◇□]|<>|\[\]|not\b|[LM]_")
 _NEGATIONS = re.compile(rf"(?:not\s++){{{LONGEST_TOWER + 1}}}")
 _TOWER_PART = re.compile(
@@ -19,9 +22,10 @@ def too_long_run(text: str, start: int, end: int, most_prefixes: int) -> tuple[i
     """The place of such a run in a line, and the limit that it exceeds."""
     if _NEGATIONS.match(text, start, end):
         return start, LONGEST_TOWER
-    for run in _PREFIX_RUN.finditer(text, start, end):
-        if len(_PREFIX.findall(run[0])) > most_prefixes:
-            return run.start(), most_prefixes
+    for pattern, most in ((_PREFIX_RUN, most_prefixes), (_BRACKETED_RUN, _PREFIXES_FOR_A_BRACKET * most_prefixes)):
+        for run in pattern.finditer(text, start, end):
+            if len(_PREFIX.findall(run[0])) > most:
+                return run.start(), most
     heights = [0]
     for part in _TOWER_PART.finditer(text, start, end) if text.count("^", start, end) > LONGEST_TOWER else ():
         if part.lastgroup == "close" and len(heights) > 1:

@@ -113,3 +113,15 @@ def test_limits_can_be_raised(limit, least):
     with pytest.raises(SmpError, match="exceeds the limit") as raised:
         Session(limits=Limits(**{limit: least - 1})).run(script)
     assert f"--limit {limit}=" in raised.value.hint
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "process A0(k) { state s }\n" + "".join(f"process A{n + 1}(k) = A{n}(k)\n" for n in range(600)) + "size A600(1)",
+        "sat " + ("!" * 100 + "(") * 200 + "p" + ")" * 200,
+    ],
+    ids=["families", "prefixes"],
+)
+def test_deep_nesting_is_refused(script):
+    assert "limit on nesting" in error_of(script).message

@@ -5,6 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 
 from smplang.budgets import NUMERIC_PRECISION, Budget
+from smplang.diagnostics import SmpError
 from smplang.enclosures import Enclosure
 from smplang.interpreter import calls, expressions, formulas, operands
 from smplang.interpreter.expressions import Frame
@@ -58,6 +59,8 @@ def print_things(node: tree.Print, scope: Scope) -> Analysis:
 def _thing(thing: tree.Printed, scope: Scope) -> str | tuple[Model, str]:
     if thing.text is not None:
         return thing.text.text
+    if thing.span.text.replace(" ", "").startswith('("'):
+        raise SmpError("print takes no parentheses around text", 'write print "text"', thing.span)
     written = thing.value or (thing.model and _as_value(thing.model, scope))
     if thing.model and not written:
         name = thing.model.name.text if isinstance(thing.model, tree.ModelName | tree.Instance) else "Model"
