@@ -1,9 +1,15 @@
-import subprocess
-import sys
+import os
 
 import pytest
 
-from tests.support.scripts import assert_all_hold, assert_replays, error_of, last_result, results_of
+from tests.support.scripts import (
+    assert_all_hold,
+    assert_replays,
+    command_line,
+    error_of,
+    last_result,
+    results_of,
+)
 
 MODELS = """
 process Job(rate, lost) {
@@ -79,10 +85,7 @@ def test_bad_operands_are_placed_errors(statement, message):
 
 
 def test_a_small_distance_imports_nothing_heavy():
-    program = (
-        f"import sys, smplang; smplang.run({MODELS + 'dist s1 s2'!r}); "
-        "print(*{'scipy', 'networkx', 'numba', 'flint'} & set(sys.modules))"
-    )
-    assert (
-        subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout.strip() == b""
-    )
+    run = command_line("run", "-e", MODELS + "dist s1 s2", env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+    assert run.returncode == 0 and "numpy" in imported
+    assert not imported & {"scipy", "networkx", "numba", "flint"}
