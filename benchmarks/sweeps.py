@@ -14,9 +14,9 @@ from benchmarks.harness import Row, Skipped, benchmark, best_seconds, time_ratio
 _SCRIPT = """
 const load = 1
 process Queue {
-  for i in 0..10000 {
+  for i in 0..6000 {
     state q[i] ~ exp(load + 1 + i / 1000)
-    q[i] -> q[min(i + 1, 10000)] : arrive! load / (load + 1 + i / 1000)
+    q[i] -> q[min(i + 1, 6000)] : arrive! load / (load + 1 + i / 1000)
     q[i] -> q[max(i - 1, 0)] : serve! (1 + i / 1000) / (load + 1 + i / 1000)
   }
 }
