@@ -41,9 +41,7 @@ def _measure(name: str) -> list[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Prints a table of ratios.")
-    parser.add_argument(
-        "names", nargs="*", metavar="NAME", help="run only benchmarks with this in their name"
-    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help="run only benchmarks with this in their name")
     parser.add_argument("--peers", metavar="FOLDER", help="a folder with the LWB formulas in lwb/")
     options = parser.parse_args()
     if options.peers:

@@ -18,9 +18,7 @@ TRANSITIONS = 1_000_000
 def random_system(states):
     rng = np.random.default_rng(1)
     labels = Column((frozenset(), frozenset({"p"})), rng.integers(0, 2, states, dtype=np.int32))
-    weights = Column(
-        tuple(Fraction(n, 10) for n in range(1000)), rng.integers(0, 1000, TRANSITIONS, dtype=np.int32)
-    )
+    weights = Column(tuple(Fraction(n, 10) for n in range(1000)), rng.integers(0, 1000, TRANSITIONS, dtype=np.int32))
     sources, targets = np.arange(TRANSITIONS) % states, rng.integers(0, states, TRANSITIONS)
     return WeightedSystem.from_arrays(NumberedNames(states), 0, labels, sources, targets, weights)
 

@@ -48,9 +48,7 @@ def scaling():
         return best_seconds(lambda: faster(fast, slow), 2)
 
     def monotonicity(states):
-        fast, slow, context = (
-            model(text) for text in (f"Cycle({states}, 2)", f"Cycle({states}, 1)", "Cycle(101, 2)")
-        )
+        fast, slow, context = (model(text) for text in (f"Cycle({states}, 2)", f"Cycle({states}, 1)", "Cycle(101, 2)"))
         parts = Compositions(fast, context, slow, context, "min")
         assert monotonic(parts).verdict == "holds"
         return best_seconds(lambda: monotonic(parts), 2)

@@ -68,10 +68,7 @@ def _by_bisection(goal: Process, follower: Process) -> Fraction:
     import networkx
 
     own, theirs = (
-        [
-            {int(p.targets[i]): int(6 * p.probabilities[i]) for i in p.transitions_of(s)}
-            for s in range(p.state_count)
-        ]
+        [{int(p.targets[i]): int(6 * p.probabilities[i]) for i in p.transitions_of(s)} for s in range(p.state_count)]
         for p in (goal, follower)
     )
     pairs = product(range(goal.state_count), range(follower.state_count))
@@ -137,9 +134,7 @@ def quotient_against_storm() -> Iterator[Row]:
 
     stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     for capacity in (316, 999):
-        program = stormpy.parse_prism_program(
-            str(Path(__file__).with_name("tandem.sm")), prism_compatibility=True
-        )
+        program = stormpy.parse_prism_program(str(Path(__file__).with_name("tandem.sm")), prism_compatibility=True)
         program = stormpy.instantiate_constants(program, f"c={capacity}")[0]
         chain, model = stormpy.build_model[float](program), _instance(f"Tandem({capacity}, 0)")
 
@@ -148,9 +143,7 @@ def quotient_against_storm() -> Iterator[Row]:
 
         assert quotient(model).state_count == by_storm().nr_states
         ours = best_seconds(partial(quotient, model))
-        yield time_ratio(
-            f"quotient / Storm, {model.state_count:,} states", ours, best_seconds(by_storm), "<=", 3
-        )
+        yield time_ratio(f"quotient / Storm, {model.state_count:,} states", ours, best_seconds(by_storm), "<=", 3)
 
 
 @benchmark(gigabytes=2)

@@ -17,20 +17,7 @@ from smplang.syntax.parser import forget_shapes, parse
 
 _LINES = 2000
 _EDITS = 7
-_WORDS = [
-    "idle",
-    "busy",
-    "wait",
-    "send",
-    "retry",
-    "fault",
-    "repair",
-    "queue",
-    "serve",
-    "drop",
-    "probe",
-    "flush",
-]
+_WORDS = ["idle", "busy", "wait", "send", "retry", "fault", "repair", "queue", "serve", "drop", "probe", "flush"]
 
 
 def _delay(rng: random.Random) -> str:
@@ -64,9 +51,7 @@ def _one_block(rng: random.Random) -> list[str]:
     lines = ["const rate = 2", "process Plant {"]
     for state in states:
         lines.append(f"  state {state} ~ {_delay(rng)} {{{rng.choice(_WORDS)}}}")
-        lines += [
-            f"  {state} -> {rng.choice(states)} : {rng.choice(_WORDS)}! {p}" for p in ("0.5", "0.3", "1/5")
-        ]
+        lines += [f"  {state} -> {rng.choice(states)} : {rng.choice(_WORDS)}! {p}" for p in ("0.5", "0.3", "1/5")]
     return [*lines, "}", "prob Plant reach fault within 5"]
 
 

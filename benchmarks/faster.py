@@ -25,10 +25,7 @@ def ambiguous_pair(states, seed=1):
     timed = {name: rng.choice(kinds).accelerated(Fraction(rng.randint(8, 12), 10)) for name in names}
     shares = (Fraction(11, 40), Fraction(1, 8), Fraction(3, 50), Fraction(1, 25))
     rows = [
-        (s, t, f"{a}!", p)
-        for s in names
-        for a, p in zip("abcd", shares, strict=True)
-        for t in rng.sample(names, 2)
+        (s, t, f"{a}!", p) for s in names for a, p in zip("abcd", shares, strict=True) for t in rng.sample(names, 2)
     ]
     slower = {
         name: delay if delay.earliest == delay.latest else delay.accelerated(Fraction(999, 1000))
@@ -58,9 +55,7 @@ def cut_tree():
         assert search.examine(WordTree(claim, -1, Budget()).grow(clock, LENGTH), clock) is None
 
     everything, cut = best_seconds(every_word, 1), best_seconds(lambda: holding_search(claim))
-    yield time_ratio(
-        f"every word of two letters up to length {LENGTH} / the cut tree", everything, cut, ">=", 30
-    )
+    yield time_ratio(f"every word of two letters up to length {LENGTH} / the cut tree", everything, cut, ">=", 30)
 
 
 @benchmark(gigabytes=1)
@@ -99,6 +94,4 @@ def unambiguous():
         assert faster(fast, slow).verdict == "holds"
         return best_seconds(lambda: faster(fast, slow))
 
-    yield time_ratio(
-        "unbounded, delays swapped, 10,000 states / 1,000", seconds(10_000), seconds(1000), "<=", 15
-    )
+    yield time_ratio("unbounded, delays swapped, 10,000 states / 1,000", seconds(10_000), seconds(1000), "<=", 15)

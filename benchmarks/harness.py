@@ -52,9 +52,7 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(durations)
 
 
-def time_ratio(
-    what: str, numerator: float, denominator: float, relation: Literal["<=", ">="], target: float
-) -> Row:
+def time_ratio(what: str, numerator: float, denominator: float, relation: Literal["<=", ">="], target: float) -> Row:
     return Row(what, numerator / denominator, relation, target, f"{numerator:.3g} s / {denominator:.3g} s")
 
 

@@ -33,7 +33,5 @@ def first_prompt() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         for _ in range(_REPEATS):
             prompts.append(_seconds_until("smp>", ["-m", "smplang"], folder))
-            imports.append(
-                _seconds_until("done", ["-c", "import prompt_toolkit, textx; print('done')"], folder)
-            )
+            imports.append(_seconds_until("done", ["-c", "import prompt_toolkit, textx; print('done')"], folder))
     yield time_ratio("first prompt / importing prompt_toolkit and textx", min(prompts), min(imports), "<=", 2)

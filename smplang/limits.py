@@ -9,9 +9,7 @@ from typing import Literal
 
 from smplang.diagnostics import SmpError
 
-LimitName = Literal[
-    "states", "transitions", "pairs", "iterations", "digits", "script_bytes", "file_bytes", "points"
-]
+LimitName = Literal["states", "transitions", "pairs", "iterations", "digits", "script_bytes", "file_bytes", "points"]
 
 SMALLEST_WRITABLE = Fraction(1, 10**8000)
 """Evidence that needs finer numbers than this would break the limit on digits when it is replayed."""

@@ -11,7 +11,8 @@ from smplang.diagnostics import SmpError
 
 _NAME = r"[^\W\d]\w*'*"
 _PLAIN_NAME = re.compile(_NAME)
-_PLAIN_STATE = re.compile(rf"{_NAME}(\[-?\d+(, -?\d+)*\])?")
+INDEX = r"(?:0|-?[1-9][0-9]{0,17})"
+_PLAIN_STATE = re.compile(rf"{_NAME}(\[{INDEX}(, {INDEX})*\])?")
 _MODALITY = re.compile(r"[LMlmℓ]_\d")
 _FORMULA_WORDS = frozenset({"true", "false", "not", "and", "or", "until", "within", "reach", "by"})
 _ESCAPES = {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"}

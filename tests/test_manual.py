@@ -18,9 +18,7 @@ def blocks(language):
     return [
         pytest.param(found[1], id=f"{page.stem}-{number}")
         for page in PAGES
-        for number, found in enumerate(
-            re.finditer(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
-        )
+        for number, found in enumerate(re.finditer(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M))
     ]
 
 

@@ -83,9 +83,7 @@ def _with_finding(model: Model, cause: Cause, truths: Mapping[Formula, Truth], b
         rows = np.array(model.transitions_of(state), dtype=np.int64)
         rows = rows[truths[formula.operand].certain[model.targets[rows]]]
         weights = model.weights.take(rows).trimmed().table
-        return replace(
-            cause, finding=_describe_weights(weights, show_briefly(formula.operand, 40)), weights=weights
-        )
+        return replace(cause, finding=_describe_weights(weights, show_briefly(formula.operand, 40)), weights=weights)
     if isinstance(formula, logic.Label):
         labels = ", ".join(sorted(model.labels[state]))
         return replace(cause, finding=f"its labels are {{{labels}}}" if labels else "it has no labels")
@@ -98,15 +96,11 @@ def _describe_weights(weights: tuple[Fraction, ...], goal: str) -> str:
     if not weights:
         return f"no transition leads to {goal}"
     if len(weights) > _MOST_WEIGHTS:
-        return (
-            f"the transitions to {goal} weigh from {spell_number(weights[0])} to {spell_number(weights[-1])}"
-        )
+        return f"the transitions to {goal} weigh from {spell_number(weights[0])} to {spell_number(weights[-1])}"
     return f"the transitions to {goal} weigh {', '.join(map(spell_number, weights))}"
 
 
-def _describe_chance(
-    process: Process, formula: Formula, truths: Mapping[Formula, Truth], budget: Budget
-) -> str:
+def _describe_chance(process: Process, formula: Formula, truths: Mapping[Formula, Truth], budget: Budget) -> str:
     state = process.start
     if isinstance(formula, logic.StepBound):
         ends = (step_probabilities(process, formula, goal)[state] for goal in truths[formula.operand])

@@ -52,9 +52,7 @@ def chance_verdicts(
     return least[0] & most[0], least[1] & most[1]
 
 
-def describe_chance(
-    process: Process, bound: ProbabilityBound, operands: Sequence[Truth], budget: Budget
-) -> str:
+def describe_chance(process: Process, bound: ProbabilityBound, operands: Sequence[Truth], budget: Budget) -> str:
     """The probability behind a verdict, in the start state."""
     event, optimum = bound.event, _optimum(bound)
     budget = budget.expecting(Expectation(bound.relation, bound.probability))

@@ -56,15 +56,11 @@ class Truth(NamedTuple):
 
     def __and__(self, other: Truth) -> Truth:
         certain = self.certain & other.certain
-        return Truth(
-            certain, certain if self.is_decided and other.is_decided else self.possible & other.possible
-        )
+        return Truth(certain, certain if self.is_decided and other.is_decided else self.possible & other.possible)
 
     def __or__(self, other: Truth) -> Truth:
         certain = self.certain | other.certain
-        return Truth(
-            certain, certain if self.is_decided and other.is_decided else self.possible | other.possible
-        )
+        return Truth(certain, certain if self.is_decided and other.is_decided else self.possible | other.possible)
 
 
 def check(model: Model, formula: Formula, budget: Budget | None = None) -> Verdict:
@@ -83,9 +79,7 @@ def start_only(model: Model) -> Mask:
     return wanted
 
 
-def evaluate(
-    model: Model, formula: Formula, budget: Budget, wanted: Mask | None = None
-) -> dict[Formula, Truth]:
+def evaluate(model: Model, formula: Formula, budget: Budget, wanted: Mask | None = None) -> dict[Formula, Truth]:
     """The truth of every subformula."""
     parts = logic.subformulas(formula)
     checker = Checker(model, budget.expecting(None))

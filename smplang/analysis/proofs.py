@@ -131,8 +131,7 @@ _AXIOMS: dict[str, tuple[str, Callable[[Formula], bool]]] = {
 
 def _narrowing(side: Side) -> Callable[[Implies, Fraction], Formula]:
     return lambda premise, weight: Implies(
-        And((WeightBound(side, weight, premise.right), diamond(premise.left))),
-        WeightBound(side, weight, premise.left),
+        And((WeightBound(side, weight, premise.right), diamond(premise.left))), WeightBound(side, weight, premise.left)
     )
 
 

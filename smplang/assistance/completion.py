@@ -41,9 +41,7 @@ class Completion:
     replaces: int = 0
 
 
-def completions(
-    before: str, environment: Environment, after: str = "", directory: Path = Path()
-) -> list[Completion]:
+def completions(before: str, environment: Environment, after: str = "", directory: Path = Path()) -> list[Completion]:
     """The likeliest come first. `after` is the text after the cursor, and paths start from `directory`."""
     place = place_of(before, after)
     if place is None:
@@ -64,9 +62,7 @@ def paths_from(typed: str, directory: Path) -> list[str]:
     folder, stem = os.path.split(typed)
     with suppress(OSError, ValueError), os.scandir(directory / os.path.expanduser(folder)) as entries:
         fitting = (e for e in entries if e.name.startswith(stem) and (stem or not e.name.startswith(".")))
-        return sorted(
-            os.path.join(folder, e.name) + "/" * e.is_dir() for e in islice(fitting, _MOST_COMPLETIONS)
-        )
+        return sorted(os.path.join(folder, e.name) + "/" * e.is_dir() for e in islice(fitting, _MOST_COMPLETIONS))
     return []
 
 

@@ -48,9 +48,7 @@ def place_of(before: str, after: str) -> Place | None:
     keyword = re.findall(r"(?:not\s+)*(\w*)", heads[0])[0] if heads else None
     rule = "Statement" if keyword is None else _ITEM_RULES.get(keyword, "Item")
     line, expected = _reading(layout, lines, cursor, rule)
-    block = (
-        layout.text[blocks[0].start : cursor] + layout.text[cursor + 1 : blocks[0].body_end] if blocks else ""
-    )
+    block = layout.text[blocks[0].start : cursor] + layout.text[cursor + 1 : blocks[0].body_end] if blocks else ""
     return Place(word, expected, line, heads, block)
 
 

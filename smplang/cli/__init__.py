@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -12,12 +14,16 @@ from smplang.cli.arguments import parse_arguments
 INTERRUPTED = 130
 _ERROR = 2
 _BROKEN_PIPE = 141
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs the program and returns its exit status."""
     # Before numpy loads: BLAS threads spin on busy cores, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Starting up makes many objects and frees few, so frequent collections would only cost time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -25,9 +25,7 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"smplang {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     parsers = {
-        name: commands.add_parser(
-            name, help=summary, description=summary, epilog=_STATUSES, allow_abbrev=False
-        )
+        name: commands.add_parser(name, help=summary, description=summary, epilog=_STATUSES, allow_abbrev=False)
         for name, summary in _COMMANDS.items()
     }
     for each, command in parsers.items():

@@ -82,8 +82,6 @@ def _finish(given: argparse.Namespace, report: Report) -> None:
             scratch.write_text(junit_xml(report.happenings), encoding="utf-8")
     tally = report.tally
     if given.command == "lint":
-        report.remark(
-            f"{counted(tally.errors, 'error')}, {counted(len(report.happenings) - tally.errors, 'warning')}"
-        )
+        report.remark(f"{counted(tally.errors, 'error')}, {counted(len(report.happenings) - tally.errors, 'warning')}")
     elif tally.verdicts or not report.happenings:
         report.remark(tally.text(report.style))

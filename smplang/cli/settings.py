@@ -51,7 +51,5 @@ def options_from(given: argparse.Namespace) -> Options:
     from smplang.interpreter.settings import written_number
 
     texts = assignments("--const", given.const)
-    constants = {
-        name: written_number(text, f"--const {name}", options.limits) for name, text in texts.items()
-    }
+    constants = {name: written_number(text, f"--const {name}", options.limits) for name, text in texts.items()}
     return replace(options, constants=constants)

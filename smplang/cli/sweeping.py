@@ -53,9 +53,7 @@ def sweep(given: argparse.Namespace) -> int:
     if given.plot:
         plot_sweep(Path(given.plot), table, rows)
     statuses = Counter(row.status for row in rows.values())
-    counts = ", ".join(
-        f"{statuses[status]:,} {status}" for status in reversed(EXIT_STATUSES) if statuses[status]
-    )
+    counts = ", ".join(f"{statuses[status]:,} {status}" for status in reversed(EXIT_STATUSES) if statuses[status])
     messages.say(f"{counted(len(grid), 'point')}: {counts}")
     return next(code for status, code in EXIT_STATUSES.items() if statuses[status])
 
@@ -79,9 +77,7 @@ def _started(given: argparse.Namespace, plan: Plan, points: Iterable[Point], mes
         from smplang.sweep.cluster import run_on_cluster
 
         if given.jobs is not None:
-            raise SmpError(
-                "--jobs does not go with --scheduler", "the cluster's workers set how many run at once"
-            )
+            raise SmpError("--jobs does not go with --scheduler", "the cluster's workers set how many run at once")
         return run_on_cluster(plan, points, given.scheduler, messages.say)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     processes = cores if given.jobs is None else written_count(given.jobs, "--jobs")

@@ -95,9 +95,7 @@ class Branch:
             bits *= 2
 
     def derivative(self) -> Branch:
-        return Branch.summing(
-            (rate, at, poly.derivative() - poly * rational(rate)) for rate, at, poly in self
-        )
+        return Branch.summing((rate, at, poly.derivative() - poly * rational(rate)) for rate, at, poly in self)
 
     def first_nonzero_derivative(self, time: Fraction) -> tuple[int, Real]:
         """The order to which a branch that is not zero vanishes at `time`, and that derivative's value."""
@@ -118,10 +116,7 @@ class Curve:
         """The CDF of a measure."""
         poles = {**measure.poles, Fraction(0): measure.poles.get(Fraction(0), 0) + 1}
         shifts = len(measure.numerators)
-        if (
-            shifts * len(poles) * (measure.order**2 + 30 * shifts * (len(poles) > 1) + 300)
-            > _MOST_EXPANSION_WORK
-        ):
+        if shifts * len(poles) * (measure.order**2 + 30 * shifts * (len(poles) > 1) + 300) > _MOST_EXPANSION_WORK:
             raise TooIntricate
         rests = {rate: _other_poles_near(rate, poles) for rate in poles}
         branch = Branch({})

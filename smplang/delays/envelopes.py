@@ -103,10 +103,7 @@ def _crossings(delay: Delay) -> Iterator[tuple[Callable[[_Quantile], _Form], arb
             if not b:
                 yield partial(_where_line_meets_log, a, b), ball(-a).exp()
             elif a or b > 1:
-                yield (
-                    partial(_where_line_meets_log, a, b),
-                    -(-ball(b) * ball(-a - b).exp()).lambertw() / ball(b),
-                )
+                yield (partial(_where_line_meets_log, a, b), -(-ball(b) * ball(-a - b).exp()).lambertw() / ball(b))
 
 
 def _where_lines_cross(p: Fraction, quantile: _Quantile) -> _Form:

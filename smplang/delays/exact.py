@@ -85,9 +85,7 @@ def _pointwise(delay: Delay) -> Curve:
         return reduce(Branch.__add__, map(Branch.__mul__, branches, map(Branch.constant, amounts)))
 
     def product(*branches: Branch) -> Branch:
-        return reduce(
-            operator.mul, (b for b, n in zip(branches, amounts, strict=True) for _ in range(int(n)))
-        )
+        return reduce(operator.mul, (b for b, n in zip(branches, amounts, strict=True) for _ in range(int(n))))
 
     if isinstance(delay, Race):
         return Curve.pointwise(product, *(curve.complement for curve in curves)).complement

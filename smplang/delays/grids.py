@@ -89,9 +89,7 @@ def _steps(delay: Delay, step: Fraction, points: int, damping: float) -> Steps:
     if isinstance(delay, Compound):
         parts = [(cdf_steps(part, step, points, damping), amount) for part, amount in delay.terms]
         return (
-            _convolved(parts, DampedTransform(points, damping))
-            if isinstance(delay, Sum)
-            else _combined(delay, parts)
+            _convolved(parts, DampedTransform(points, damping)) if isinstance(delay, Sum) else _combined(delay, parts)
         )
     with np.errstate(all="ignore"):
         below, above = _continuous_cdf(delay, step, points + 1)

@@ -12,19 +12,7 @@ from smplang.delays.constructors import counted_sequence
 from smplang.delays.curves import MOST_BITS
 from smplang.delays.exact import exact_curve
 from smplang.delays.grids import Steps, cdf_steps
-from smplang.delays.kinds import (
-    CdfMax,
-    CdfMin,
-    Compound,
-    Delay,
-    Dirac,
-    Gamma,
-    Lognormal,
-    Mix,
-    Race,
-    Sum,
-    Weibull,
-)
+from smplang.delays.kinds import CdfMax, CdfMin, Compound, Delay, Dirac, Gamma, Lognormal, Mix, Race, Sum, Weibull
 from smplang.delays.reals import Real, ball, greatest, hull, least, rational
 
 _GRID_POINTS = 1 << 16

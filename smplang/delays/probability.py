@@ -27,9 +27,7 @@ _NOISE = Fraction(1, 10**6)
 _TINY = Fraction(1, 10**4)
 
 
-def probability_within(
-    delay: Delay, time: Fraction, budget: Budget, weight: Fraction = Fraction(1)
-) -> Enclosure:
+def probability_within(delay: Delay, time: Fraction, budget: Budget, weight: Fraction = Fraction(1)) -> Enclosure:
     """`weight` times P(delay <= time). It is exact wherever the value is rational in the exact tier."""
     if time < delay.earliest or time >= delay.latest:
         return Enclosure.exactly(weight * (time >= delay.latest))
@@ -73,9 +71,7 @@ def _by_precision(evaluate: Callable[[], Enclosure], budget: Budget, weight: Fra
         bits, previous = 4 * bits, value
 
 
-def refined_on_grids(
-    on_grid: Callable[[int, float], Enclosure], budget: Budget, most_cells: int
-) -> Enclosure:
+def refined_on_grids(on_grid: Callable[[int, float], Enclosure], budget: Budget, most_cells: int) -> Enclosure:
     """Calls `on_grid(cells, damping)` with finer grids until the budget is met, or the work is capped."""
     value, cells, damping = ANY_PROBABILITY, _FIRST_CELLS, DEFAULT_DAMPING
     try:

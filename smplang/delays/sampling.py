@@ -80,9 +80,7 @@ def _quantile(delay: Delay, level: float, budget: Budget) -> Fraction:
         case Piecewise() if delay.is_uniform:
             return delay.earliest + (delay.latest - delay.earliest) * Fraction(level)
         case CdfMax() | CdfMin():
-            return (min if isinstance(delay, CdfMax) else max)(
-                _quantile(p, level, budget) for p in delay.parts
-            )
+            return (min if isinstance(delay, CdfMax) else max)(_quantile(p, level, budget) for p in delay.parts)
     return _by_bisection(delay, level, budget)
 
 

@@ -48,9 +48,7 @@ class DampedTransform:
         angle = np.arange(self.length // 2 + 1) * (2 * math.pi / self.length)
         step = -self.damping / self.length
         ratio = math.exp(step)
-        spectrum: Spectra = 1 / (
-            -math.expm1(step) + 2 * ratio * np.sin(angle / 2) ** 2 + 1j * ratio * np.sin(angle)
-        )
+        spectrum: Spectra = 1 / (-math.expm1(step) + 2 * ratio * np.sin(angle / 2) ** 2 + 1j * ratio * np.sin(angle))
         return spectrum
 
     @cached_property

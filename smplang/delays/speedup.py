@@ -163,9 +163,7 @@ class _Search:
                 tried = self.lower
                 if self._try(self.lower, effort=_BRIEF_EFFORT) is Verdict.FAILS:
                     continue
-            if self.lower in (0, self.upper) or self.budget.is_met(
-                Enclosure(self.lower, self.upper), self.default
-            ):
+            if self.lower in (0, self.upper) or self.budget.is_met(Enclosure(self.lower, self.upper), self.default):
                 return
             factor = simplest_between(self.lower * (1 + room * 3 / 4), self.lower * (1 + room))
             verdict = self._try(factor) if factor < self.upper else Verdict.HOLDS
@@ -251,9 +249,7 @@ class _Search:
             return True
         slow, goal = _active(self.slow, factor * time), _active(self.goal, time)
         levels = cdf_at(slow, factor * time, before=True), cdf_at(goal, time)
-        is_level = slow.accelerated(factor) == goal or (
-            isinstance(levels[0], fmpq) and levels[0] == levels[1]
-        )
+        is_level = slow.accelerated(factor) == goal or (isinstance(levels[0], fmpq) and levels[0] == levels[1])
         return is_level and (_rises(slow, factor * time, before=True) or _rises(goal, time, before=False))
 
 

@@ -40,7 +40,5 @@ def _transitions(word: Word, first: int, strides: list[int], cycle: range) -> It
 
 
 def _index(first: int, strides: list[int]) -> str:
-    terms = [
-        f"i{depth}" if stride == 1 else f"{stride} * i{depth}" for depth, stride in enumerate(strides, 1)
-    ]
+    terms = [f"i{depth}" if stride == 1 else f"{stride} * i{depth}" for depth, stride in enumerate(strides, 1)]
     return " + ".join([*terms, str(first)] if first or not terms else terms)

@@ -94,9 +94,7 @@ def read_drn(file: ModelFile, kind: MarkovKind | None) -> Process:
     else:
         is_rated = body.states.where(lambda state: state.exit_rate is not None)
         _refuse(file, is_rated, body.state_places, f"a {header.kind} has no exit rates", "check the @type")
-    return as_process(
-        matrix, totals, labels, start_among(file, marked, body.state_places[marked]), exit_rates
-    )
+    return as_process(matrix, totals, labels, start_among(file, marked, body.state_places[marked]), exit_rates)
 
 
 def _refuse(file: ModelFile, is_bad: Mask, places: Indices, message: str, hint: str) -> None:
@@ -178,14 +176,7 @@ def _body(file: ModelFile, start: int) -> _Body:
         limits.require("transitions", int(sizes[1:].max()), file.name)
     state_places, numbers, action_places, places, targets = map(np.concatenate, zip(*parts, strict=True))
     return _Body(
-        state_places,
-        numbers,
-        states.column(),
-        action_places,
-        names.column(),
-        places,
-        targets,
-        values.column(),
+        state_places, numbers, states.column(), action_places, names.column(), places, targets, values.column()
     )
 
 
@@ -199,9 +190,7 @@ def _state(limits: Limits, text: str) -> _State:
     if parts is None or not _LABELS.fullmatch(parts[2]):
         if parts and parts[2].startswith("{"):
             raise SmpError("partially observable models are not supported", "export the underlying MDP")
-        raise SmpError(
-            "cannot read the rewards and labels of this state", f"a line here reads `{_STATE_FORM}`"
-        )
+        raise SmpError("cannot read the rewards and labels of this state", f"a line here reads `{_STATE_FORM}`")
     labels = frozenset(quoted or bare for quoted, bare in _LABEL.findall(parts[2]))
     return _State(None if parts[1] is None else exact_value(parts[1], limits), labels)
 
@@ -209,9 +198,7 @@ def _state(limits: Limits, text: str) -> _State:
 def _action_name(text: str) -> str | None:
     parts = _ACTION.fullmatch(_uncommented(text))
     if parts is None:
-        raise SmpError(
-            "cannot read the rewards of this action", "a line here reads `action NAME [[REWARDS]]`"
-        )
+        raise SmpError("cannot read the rewards of this action", "a line here reads `action NAME [[REWARDS]]`")
     name = parts[1].strip()
     return None if name.isdigit() or name in ("", UNNAMED_ACTION) else name
 
@@ -246,9 +233,7 @@ def _matrix(file: ModelFile, header: _Header, body: _Body) -> Matrix:
         raise file.error(place, "this transition belongs to no action", "an `action` line comes first")
     if not header.kind.has_choices:
         message = f"this state has a second action, but the model is a {header.kind}"
-        _refuse(
-            file, states[1:] == states[:-1], places[1:], message, "only an MDP or an automaton has choices"
-        )
+        _refuse(file, states[1:] == states[:-1], places[1:], message, "only an MDP or an automaton has choices")
     if header.choice_count is not None and len(places) > header.choice_count:
         message = f"this action is beyond the {counted(header.choice_count, 'choice')} of the header"
         raise file.error(places[header.choice_count], message, "check @nr_choices")
@@ -283,9 +268,7 @@ def _maximal_progress(matrix: Matrix, body: _Body) -> tuple[Mask, Column[Fractio
     rates = body.states.map(lambda state: state.exit_rate or Fraction(0))
     is_timed, row_counts = rates.where(bool), np.bincount(matrix.states, minlength=count)
     message = "this state has an exit rate, but no action"
-    _refuse(
-        file, is_timed & (row_counts == 0), body.state_places, message, "its first action is the timed one"
-    )
+    _refuse(file, is_timed & (row_counts == 0), body.state_places, message, "its first action is the timed one")
     hybrids = np.flatnonzero(is_timed & (row_counts > 1))
     is_kept = np.ones(len(matrix.states), dtype=np.bool_)
     if len(hybrids):

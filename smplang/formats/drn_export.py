@@ -82,9 +82,7 @@ class DrnExport:
         if self._is_still.any():
             changes.append(f"{counted(int(self._is_still.sum()), 'state')} that cannot move got a self-loop")
         if self._absorbing:
-            changes.append(
-                f"added {counted(len(self._absorbing), 'absorbing state')} where the process stops"
-            )
+            changes.append(f"added {counted(len(self._absorbing), 'absorbing state')} where the process stops")
         if len(self._waiting):
             changes.append(f"added {counted(len(self._waiting), 'state')} to wait in after a choice")
         renamings = {"label": self._label_spellings, "input": self._input_spellings}
@@ -128,9 +126,7 @@ class DrnExport:
     @cached_property
     def _action_names(self) -> Column[str]:
         spellings = self._input_spellings
-        return self.process.choices.inputs.map(
-            lambda name: UNNAMED_ACTION if name is None else spellings[name]
-        )
+        return self.process.choices.inputs.map(lambda name: UNNAMED_ACTION if name is None else spellings[name])
 
     @cached_property
     def _labels(self) -> Column[str]:
@@ -159,16 +155,12 @@ class DrnExport:
         order = row_order(rows, targets)
         runs = run_offsets(rows[order], targets[order])
         rows, targets = rows[order[runs[:-1]]], targets[order[runs[:-1]]]
-        values = process.delays.take(choices.states[rows]).zip_with(
-            exact_sums(shares.take(order), runs), self._value
-        )
+        values = process.delays.take(choices.states[rows]).zip_with(exact_sums(shares.take(order), runs), self._value)
         return run_offsets(rows).tolist(), targets.tolist(), list(values.map(spell_number))
 
     def _row(self, choice: int) -> str:
         offsets, targets, values = self._entries
-        return "\n".join(
-            f"\t\t{targets[at]} : {values[at]}" for at in range(offsets[choice], offsets[choice + 1])
-        )
+        return "\n".join(f"\t\t{targets[at]} : {values[at]}" for at in range(offsets[choice], offsets[choice + 1]))
 
     def _state_line(self, number: int, state: int, rate: str) -> str:
         """The line of the state `number`, which stands for `state`."""

@@ -33,15 +33,11 @@ def read_labels(file: ModelFile, state_count: int) -> tuple[Column[frozenset[str
     np.maximum.at(rows, states, numbers)
     if (is_repeated := rows[states] != numbers).any():
         state = states[is_repeated.argmax()]
-        raise file.error(
-            places[rows[state] - 1], f"state {state} is listed twice", "give its labels on one line"
-        )
+        raise file.error(places[rows[state] - 1], f"state {state} is listed twice", "give its labels on one line")
     listed = sets.column()
     is_marked = listed.where(lambda names: START_LABEL in names)
     unlabelled: Column[frozenset[str]] = Column.repeated(frozenset(), 1)
-    return Column.joined([unlabelled, listed]).take(rows), start_among(
-        file, states[is_marked], places[is_marked]
-    )
+    return Column.joined([unlabelled, listed]).take(rows), start_among(file, states[is_marked], places[is_marked])
 
 
 def _declarations(file: ModelFile) -> tuple[dict[str, str], int]:

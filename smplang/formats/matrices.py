@@ -68,9 +68,7 @@ def stated_kind(text: str, expected: MarkovKind | None) -> MarkovKind:
     if kind is None:
         family = _UNSUPPORTED_KINDS.get(text.lower())
         raise SmpError(
-            f"{family} models ({text}) are not supported"
-            if family
-            else f"the model type `{text}` is not supported",
+            f"{family} models ({text}) are not supported" if family else f"the model type `{text}` is not supported",
             "load reads DTMCs, CTMCs, MDPs and Markov automata",
         )
     if expected not in (None, kind):
@@ -131,9 +129,7 @@ class Matrix:
                 for value in self.values.take(slice(*self.offsets[row : row + 2])).trimmed().table:
                     self.file.budget.check()
                     common = math.lcm(common, value.denominator)
-                    limits.require(
-                        "digits", int(common.bit_length() * _DIGITS_IN_A_BIT), "the sum of this row"
-                    )
+                    limits.require("digits", int(common.bit_length() * _DIGITS_IN_A_BIT), "the sum of this row")
 
 
 def is_rounding_of(stated: Fraction, exact: Fraction) -> bool:
@@ -156,9 +152,7 @@ def start_among(file: ModelFile, marked: Indices, places: Indices) -> int:
         return 0
     start, others = int(marked.min()), np.flatnonzero(marked != marked.min())
     if len(others):
-        message = (
-            f"there are {len(np.unique(marked)):,} initial states; the model starts in the first, s{start}"
-        )
+        message = f"there are {len(np.unique(marked)):,} initial states; the model starts in the first, s{start}"
         file.remark("warning", places[others[0]], message, f"name another as in M.s{marked[others[0]]}")
     return start
 

@@ -61,9 +61,7 @@ class ModelFile:
         hint = "it seems to be truncated; copy or export it again"
         return self.error(self.last_place, f"the file ends {message}", hint)
 
-    def remark(
-        self, severity: Literal["warning", "note"], place: Place, message: str, hint: str | None
-    ) -> None:
+    def remark(self, severity: Literal["warning", "note"], place: Place, message: str, hint: str | None) -> None:
         self.remarks.append(Diagnostic(message, hint, self.span(place), severity))
 
     @contextmanager
@@ -153,7 +151,5 @@ def _only_member(archive: bytes, name: str) -> bytes:
         files = (member for member in members if member.isfile())
         first = next(files, None)
         if first is None or first.issparse() or next(files, None):
-            raise SmpError(
-                f"{name} is an archive that does not hold exactly one plain file", "unpack it first"
-            )
+            raise SmpError(f"{name} is an archive that does not hold exactly one plain file", "unpack it first")
         return archive[first.offset_data : first.offset_data + first.size]

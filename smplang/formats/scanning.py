@@ -121,9 +121,7 @@ class Lines:
 
     def _words(self, offsets: Indices) -> NDArray[np.uint64]:
         """The 8 bytes at each offset, as one number."""
-        overlapping: NDArray[np.uint64] = np.ndarray(
-            len(self.block) - 7, "<u8", self.block.data, strides=(1,)
-        )
+        overlapping: NDArray[np.uint64] = np.ndarray(len(self.block) - 7, "<u8", self.block.data, strides=(1,))
         return overlapping[offsets]
 
 
@@ -157,9 +155,7 @@ class Rests(Generic[T]):
         rows, codes = distinct_integers(lines.first_alike())
         starts, ends = lines.cursors[rows] + lines.block_start, lines.places[rows]
         bounds = zip(starts.tolist(), ends.tolist(), strict=True)
-        self._codes.append(
-            np.array([self._code(lines.file, *pair) for pair in bounds], dtype=np.int32)[codes]
-        )
+        self._codes.append(np.array([self._code(lines.file, *pair) for pair in bounds], dtype=np.int32)[codes])
 
     def column(self) -> Column[T]:
         return Column(tuple(self._code_of_value), np.concatenate(self._codes))

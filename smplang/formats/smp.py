@@ -14,9 +14,8 @@ def model_lines(model: Model, name: str) -> Iterator[str]:
     """The lines of a declaration that reads back as the same model."""
     states = [spell_state(state) for state in model.names]
     spelled = {label: spell_action(label) for label in model.label_names}
-    labels = model.labels.map(
-        lambda names: f" {{{', '.join([spelled[label] for label in sorted(names)])}}}" if names else ""
-    )
+    spelled = {label: spell_action(label) for label in model.label_names}
+    labels = model.labels.map(lambda names: f" {{{', '.join([spelled[n] for n in sorted(names)])}}}" if names else "")
     if isinstance(model, Process):
         yield f"process {name} {{"
         notes = model.delays.zip_with(labels, lambda delay, labelled: f" ~ {delay}{labelled}")

@@ -42,9 +42,7 @@ def built_by_storm(file: ModelFile, suffix: str, settings: Mapping[str, SettingV
     require_extra("stormpy", "storm", f"loading a {'JANI' if is_jani else 'PRISM-language'} model")
     request = {
         "is_jani": is_jani,
-        "constants": {
-            name: _spelled(value) for name, value in settings.items() if not isinstance(value, str)
-        },
+        "constants": {name: _spelled(value) for name, value in settings.items() if not isinstance(value, str)},
         "labels": {name: value for name, value in settings.items() if isinstance(value, str)},
         "memory": _BASE_BYTES + _BYTES_FOR_A_STATE * file.budget.limits.states,
     }
@@ -90,9 +88,7 @@ def _crash(status: int, log: Path, name: str) -> SmpError:
     how = f"signal {-status}" if status < 0 else f"status {status}"
     last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
     hint = "the model probably divides by zero" if status == -signal.SIGFPE else last_words
-    return SmpError(
-        f"Storm stopped with {how} while building {name}", hint or "it may have run out of memory"
-    )
+    return SmpError(f"Storm stopped with {how} while building {name}", hint or "it may have run out of memory")
 
 
 def _span_named_in(message: str, file: ModelFile) -> Span | None:

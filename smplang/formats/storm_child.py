@@ -70,14 +70,10 @@ def _require_constants(description: Any, given: Mapping[str, str]) -> None:
             need = "true or false" if open_types[name].is_boolean else "a number"
             raise Refusal(f"the constant {name} needs {need}, not {value}", "see its type in the model")
         if open_types[name].is_integer and "/" in value:
-            raise Refusal(
-                f"the constant {name} needs a whole number, not {value}", "round it with floor or ceil"
-            )
+            raise Refusal(f"the constant {name} needs a whole number, not {value}", "round it with floor or ceil")
     if missing := [name for name in open_types if name not in given]:
         hint = f"add to the load: {', '.join(f'{name} = ...' for name in missing)}"
-        raise Refusal(
-            f"the model needs a value for the constant{'s' * (len(missing) > 1)} {', '.join(missing)}", hint
-        )
+        raise Refusal(f"the model needs a value for the constant{'s' * (len(missing) > 1)} {', '.join(missing)}", hint)
 
 
 def _label_properties(description: Any, labels: Mapping[str, str]) -> dict[str, Any]:

@@ -49,9 +49,7 @@ def _singles_first(batches: Sequence[Any]) -> list[Any]:
 def _column(batches: Sequence[Any], values: Sequence[Value]) -> Column[Any]:
     """The values of batches that have those outside loops first."""
     singles = Column.of(value for batch, value in zip(batches, values, strict=True) if batch.rows is None)
-    looped = [
-        as_column(value, batch.rows) for batch, value in zip(batches, values, strict=True) if batch.rows
-    ]
+    looped = [as_column(value, batch.rows) for batch, value in zip(batches, values, strict=True) if batch.rows]
     return Column.joined([singles, *looped]) if looped else singles
 
 
@@ -90,9 +88,7 @@ class _Assembly:
             return np.arange(sum(batch.rows or 1 for batch in self.declared))
         depth = max(len(batch.position) for batch in self.declared)
         levels = [
-            np.concatenate(
-                [np.broadcast_to((*b.position, *[0] * depth)[level], b.rows or 1) for b in self.declared]
-            )
+            np.concatenate([np.broadcast_to((*b.position, *[0] * depth)[level], b.rows or 1) for b in self.declared])
             for level in range(depth)
         ]
         return row_order(*levels)
@@ -105,9 +101,7 @@ class _Assembly:
         if not self.declared:
             return None
         self._check_repeats()
-        labels = _column(self.declared, [_labels(batch.node) for batch in self.declared]).take(
-            self.row_of_state
-        )
+        labels = _column(self.declared, [_labels(batch.node) for batch in self.declared]).take(self.row_of_state)
         labels, start = self._with_mentions(labels)
         sources = self._ends([(move.node.source, move.source, move.rows) for move in self.moves])
         targets = self._ends([(move.node.target, move.target, move.rows) for move in self.moves])
@@ -135,9 +129,7 @@ class _Assembly:
                 repeated = np.flatnonzero(found != self.state_of_row[end - batch.rows : end])[:1].tolist()
             for row in repeated:
                 hint = "to add labels to a state, use `label`; in a loop, give the name an index"
-                self._error(
-                    batch.node.state.span, f"the state {spell_key(batch.key.at(row))} is declared twice", hint
-                )
+                self._error(batch.node.state.span, f"the state {spell_key(batch.key.at(row))} is declared twice", hint)
 
     def _ends(self, references: Sequence[tuple[tree.Node, StateKey, int | None]]) -> Indices:
         singles, looped = [], []
@@ -189,9 +181,7 @@ class _Assembly:
     def _check_masses(self, process: Process, sources: Indices, actions: Column[Action]) -> None:
         def last_transition(choice: int) -> Span:
             name = process.choices.inputs[choice]
-            rows = (sources == process.choices.states[choice]) & actions.where(
-                lambda action: action.input == name
-            )
+            rows = (sources == process.choices.states[choice]) & actions.where(lambda action: action.input == name)
             ends = np.cumsum([move.rows or 1 for move in self.moves])
             batches: list[int] = np.unique(np.searchsorted(ends, np.flatnonzero(rows), side="right")).tolist()
             return max((self.moves[batch].node.span for batch in batches), key=lambda span: span.start)

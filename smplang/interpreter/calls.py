@@ -71,9 +71,7 @@ def _mixture(call: tree.Call, frame: Evaluator) -> Value:
     values = []
     for argument in call.arguments:
         if argument.value is None or argument.last is not None:
-            raise SmpError(
-                "each part of mix is a weight and a delay", "as in mix(0.4: F, 0.6: G)", argument.span
-            )
+            raise SmpError("each part of mix is a weight and a delay", "as in mix(0.4: F, 0.6: G)", argument.span)
         values += [frame.number(argument.first), frame.delay(argument.value)]
     return frame.apply(lambda *flat: constructors.mix(zip(flat[::2], flat[1::2], strict=True)), call, *values)
 
@@ -85,9 +83,7 @@ def _density(call: tree.Call, frame: Evaluator) -> Value:
             hint = "as in piecewise(0..1: t, 1..2: 2 - t)"
             raise SmpError("each part of piecewise is a range and a density", hint, argument.span)
         ends = frame.number(argument.first), frame.number(argument.last)
-        pieces.append(
-            frame.apply(constructors.density_piece, argument, *ends, _polynomial(argument.value, frame))
-        )
+        pieces.append(frame.apply(constructors.density_piece, argument, *ends, _polynomial(argument.value, frame)))
     return frame.apply(lambda *given: constructors.piecewise(given), call, *pieces)
 
 

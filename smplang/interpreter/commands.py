@@ -40,9 +40,7 @@ class Command:
     @property
     def is_assertion(self) -> bool:
         claim = self._claim
-        return isinstance(claim, tree.Assertion) or (
-            isinstance(claim, tree.Query) and claim.expected is not None
-        )
+        return isinstance(claim, tree.Assertion) or (isinstance(claim, tree.Query) and claim.expected is not None)
 
     @property
     def text(self) -> str:
@@ -102,9 +100,7 @@ class Command:
         reason = f"the value lies in {outcome.value}, which does not decide {self._expectation}"
         if self._expectation.relation == "==" and not self._expectation.tolerance:
             reason += "; a tolerance such as +- 1e-6 would"
-        return replace(
-            outcome, verdict=verdict, reason=reason + (f" ({outcome.reason})" if outcome.reason else "")
-        )
+        return replace(outcome, verdict=verdict, reason=reason + (f" ({outcome.reason})" if outcome.reason else ""))
 
 
 def _expectation(node: tree.Expected, scope: Scope) -> Expectation:

@@ -28,19 +28,13 @@ def composed_parts(
     )
     order = next(shared, arrangements[0])
     first, context, second, other = (models[place] for place in order)
-    return (
-        Compositions(first, context, second, other, left[0].operator),
-        written[order[0]][0],
-        written[order[2]][0],
-    )
+    return (Compositions(first, context, second, other, left[0].operator), written[order[0]][0], written[order[2]][0])
 
 
 def _written_composition(node: tree.ModelExpression, scope: Scope) -> tuple[tree.Parallel, Scope] | None:
     """The composition that an operand is, or is the name of, with the scope it was written in."""
     while not isinstance(node, tree.Parallel):
-        binding = (
-            scope.find(node.name.text) if isinstance(node, tree.ModelName) and not node.indices else None
-        )
+        binding = scope.find(node.name.text) if isinstance(node, tree.ModelName) and not node.indices else None
         if isinstance(node, tree.ModelGroup):
             node = node.model
         elif binding is not None and isinstance(binding.node, tree.ModelAlias):

@@ -66,10 +66,7 @@ class _Builder(Generic[_Built]):
         if kept is None or (kept[1].is_provisional and not caller.draft):
             findings = Findings()
             try:
-                kept = (
-                    self._build(replace(self._home.called_from(caller), findings=findings), *arguments),
-                    findings,
-                )
+                kept = (self._build(replace(self._home.called_from(caller), findings=findings), *arguments), findings)
             finally:
                 caller.findings.warnings += findings.warnings
                 caller.findings.uses |= findings.uses
@@ -108,10 +105,7 @@ def _scheduler(node: tree.Scheduler, scope: Scope) -> Scheduler:
                 if name in decisions:
                     raise SmpError(f"{name} has two decisions", "list all its inputs on one line")
             weights = [
-                (
-                    option.input.text,
-                    1 if option.probability is None else expressions.number(option.probability, scope),
-                )
+                (option.input.text, 1 if option.probability is None else expressions.number(option.probability, scope))
                 for option in decision.options
             ]
             with placed(decision.span):
@@ -137,7 +131,11 @@ def _check_family(node: tree.ModelDeclaration, scope: Scope) -> None:
         for part in node.walk()
         if isinstance(part, tree.State) and isinstance(part.state, tree.IndexedName)
     }
-    parts = node.items if isinstance(node, tree.ModelBlock) else tuple(node.children())[-1:]
+    parts = (
+        node.items
+        if isinstance(node, tree.ModelBlock)
+        else [part for part in node.children() if isinstance(part, tree.ModelExpression)]
+    )
     pending: list[tuple[tree.Node, frozenset[str]]] = [(part, frozenset(parameters)) for part in parts]
     is_spoiled = False
     while pending:
@@ -162,10 +160,7 @@ def _check_name(part: tree.Node, local: frozenset[str], states: Collection[str],
         case tree.Call():
             calls.function_of(part)
         case tree.IndexedName() if states and part.name.text not in states and not part.name.quoted:
-            hint = (
-                did_you_mean(part.name.text, states)
-                or f"the declared ones are {', '.join(sorted(states)[:8])}"
-            )
+            hint = did_you_mean(part.name.text, states) or f"the declared ones are {', '.join(sorted(states)[:8])}"
             raise SmpError(f"the state {part.name.text} is not declared", hint, part.name.span)
         case tree.Instance():
             scope.lookup(part.name, "a model", "model")

@@ -89,9 +89,7 @@ class Expansion:
 
     def _state(self, item: tree.State, frame: Frame, position: Position) -> None:
         self._count("states", frame.rows or 1, item, frame)
-        declared = DeclaredStates(
-            item, state_key(item.state, frame), None, frame.rows, (*position, self._serial)
-        )
+        declared = DeclaredStates(item, state_key(item.state, frame), None, frame.rows, (*position, self._serial))
         self.states.append(declared)
         if item.delay is not None:
             if self.is_weighted:
@@ -101,9 +99,7 @@ class Expansion:
 
     def _transition(self, item: tree.Transition, frame: Frame) -> None:
         if self.is_weighted and (item.input or item.output or not item.values):
-            message = "a transition of a wts has " + (
-                "no action" if item.input or item.output else "a weight"
-            )
+            message = "a transition of a wts has " + ("no action" if item.input or item.output else "a weight")
             raise SmpError(message, "write s -> t : 2, or s -> t : 2, 5 for two transitions", item.span)
         if not self.is_weighted and len(item.values) > 1:
             hint = "decimals take a point, not a comma; lists of weights belong in a wts"
@@ -118,21 +114,15 @@ class Expansion:
     def _amount(self, node: tree.Node, frame: Frame) -> Value:
         name = node.text if isinstance(node, tree.Name) and not self.is_weighted else None
         if name and name not in frame.variables and not frame.scope.find(name):
-            raise SmpError(
-                f"{name} is not declared", f"an action ends in ? or !, as in {name}? or {name}!", node.span
-            )
-        return frame.apply(
-            require_weight if self.is_weighted else require_probability, node, frame.number(node)
-        )
+            raise SmpError(f"{name} is not declared", f"an action ends in ? or !, as in {name}? or {name}!", node.span)
+        return frame.apply(require_weight if self.is_weighted else require_probability, node, frame.number(node))
 
     def _loop(self, loop: tree.Loop, frame: Frame, position: Position) -> None:
         first, last = (frame.integer(end, "the end of a range") for end in (loop.first, loop.last))
         if isinstance(first, int) and isinstance(last, int):
             total = max(last - first + 1, 0) * (frame.rows or 1)
         else:
-            total = int(
-                np.maximum(np.asarray(last, dtype=float) - np.asarray(first, dtype=float) + 1, 0).sum()
-            )
+            total = int(np.maximum(np.asarray(last, dtype=float) - np.asarray(first, dtype=float) + 1, 0).sum())
         # The limit is named before any memory is spent, and in the user's terms where the body shows them.
         if any(isinstance(item, tree.State) for item in _unconditional(loop.items)):
             self._count("states", total, loop, frame, keep=False)
@@ -174,11 +164,7 @@ def state_key(name: tree.StateName, frame: Frame) -> StateKey:
     indices = tuple([frame.integer(index, "an index") for index in name.indices])
     if indices and any(isinstance(index, int) and abs(index) >= INT64_ROOM for index in indices):
         raise SmpError("an index exceeds the limit of 2^62", "number the states more densely", name.span)
-    return (
-        StateKey.of_text(name.name.text)
-        if name.name.quoted and not indices
-        else StateKey(name.name.text, indices)
-    )
+    return StateKey.of_text(name.name.text) if name.name.quoted and not indices else StateKey(name.name.text, indices)
 
 
 def state_name(name: tree.StateName, frame: Frame) -> str:
@@ -187,7 +173,5 @@ def state_name(name: tree.StateName, frame: Frame) -> str:
         return f"({state_name(name.left, frame)}, {state_name(name.right, frame)})"
     key = state_key(name, frame)
     if not all(isinstance(index, int) for index in key.indices):
-        raise SmpError(
-            "the name of a pair cannot depend on a loop", "use several indices: q[i, j]", name.span
-        )
+        raise SmpError("the name of a pair cannot depend on a loop", "use several indices: q[i, j]", name.span)
     return spell_key(key)

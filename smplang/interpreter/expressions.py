@@ -59,9 +59,7 @@ class Frame:
     def number(self, node: tree.Node) -> Value:
         value = self.value(node)
         if _is_delay(value):
-            raise SmpError(
-                "this is a delay, but a number is needed here", "leave out the distribution", node.span
-            )
+            raise SmpError("this is a delay, but a number is needed here", "leave out the distribution", node.span)
         return value
 
     def delay(self, node: tree.Node) -> Value:
@@ -128,9 +126,7 @@ class Frame:
             if set(chain.operators) != {"+"}:
                 hint = "use accelerate(F, 2) for twice as fast, and mix(0.5: F, 0.5: G) for a mixture"
                 raise SmpError("delays can only be added", hint, chain.span)
-            return self.apply(
-                constructors.sequence, chain, total, *[self.delay(n) for n in chain.operands[1:]]
-            )
+            return self.apply(constructors.sequence, chain, total, *[self.delay(n) for n in chain.operands[1:]])
         for symbol, operand in zip(chain.operators, chain.operands[1:], strict=True):
             total = self._binary(symbol, chain, total, self.number(operand))
         return total
@@ -197,9 +193,7 @@ def _on_integers(symbol: str, left: Value, right: Value) -> Indices | None:
 
 def _require_small_integer(what: str, number: Fraction) -> None:
     if number.denominator != 1:
-        raise SmpError(
-            f"{what} must be a whole number, not {spell_number(number)}", "round it with floor or ceil"
-        )
+        raise SmpError(f"{what} must be a whole number, not {spell_number(number)}", "round it with floor or ceil")
     if abs(number) >= INT64_ROOM:
         raise SmpError(f"{what} exceeds the limit of 2^62", "number the states more densely")
 
@@ -217,9 +211,7 @@ def number_from(
     if value < least or (exclusive and value == least) or (most is not None and value > most):
         need = f"above {least}" if exclusive else f"at least {least}"
         need = need if most is None else f"between {least} and {most}"
-        raise SmpError(
-            f"{what} must be {need}, not {spell_number(value)}", f"give a number that is {need}", node.span
-        )
+        raise SmpError(f"{what} must be {need}, not {spell_number(value)}", f"give a number that is {need}", node.span)
     return value
 
 

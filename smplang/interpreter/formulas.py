@@ -83,9 +83,7 @@ class _Reader:
                 factor = number_from(0, node.factor, self.scope, "a factor", exclusive=True)
                 return logic.perturbed(self.formula(node.formula), factor)
         assert isinstance(node, tree.Chance)
-        chance = logic.ProbabilityBound(
-            node.relation, self._probability(node.probability), self.event(node.event)
-        )
+        chance = logic.ProbabilityBound(node.relation, self._probability(node.probability), self.event(node.event))
         return self._checked(chance, node.span)
 
     def _probability(self, node: tree.Node) -> Fraction:
@@ -115,9 +113,7 @@ class _Reader:
             weight = number_from(0, prefix.subscript, self.scope, "a bound")
             return self._checked(logic.WeightBound(side, weight, operand), prefix.span)
         names = [name.text if name else None for name in (marks.action, marks.input, marks.output)]
-        return self._checked(
-            logic.StepBound(side, self._probability(prefix.subscript), operand, *names), prefix.span
-        )
+        return self._checked(logic.StepBound(side, self._probability(prefix.subscript), operand, *names), prefix.span)
 
     def event(self, node: tree.Trace | tree.Until) -> Event:
         within = None if node.within is None else number_from(0, node.within, self.scope, "a time bound")
@@ -165,9 +161,7 @@ class _ModelCheck:
         elif isinstance(self.model, Process):
             self._on_process(self.model, part, span)
         elif isinstance(part, logic.StepBound):
-            raise SmpError(
-                "the transitions of a wts have no actions", "leave out the ^ and the action, as in L_2 p"
-            )
+            raise SmpError("the transitions of a wts have no actions", "leave out the ^ and the action, as in L_2 p")
         elif isinstance(part, logic.DelayBound | logic.ProbabilityBound):
             raise SmpError("a wts has no delays or probabilities", "its logic has L_r, M_r, <> and []")
 
@@ -193,18 +187,10 @@ class _ModelCheck:
             )
         if isinstance(part, logic.StepBound):
             if part.input is not None and process.kind is Kind.GENERATIVE:
-                raise SmpError(
-                    "a generative process has no inputs", f"write ^{spell_action(part.input)} for an output"
-                )
+                raise SmpError("a generative process has no inputs", f"write ^{spell_action(part.input)} for an output")
             if part.action is part.input is None and process.kind is Kind.GENERAL:
-                raise SmpError(
-                    "a general process needs an input here", "write ^{input? output!} or ^{input?}"
-                )
-            for name, known in (
-                (part.action, inputs or letters),
-                (part.input, inputs),
-                (part.output, letters),
-            ):
+                raise SmpError("a general process needs an input here", "write ^{input? output!} or ^{input?}")
+            for name, known in ((part.action, inputs or letters), (part.input, inputs), (part.output, letters)):
                 self._warn_of_action(name, known, span)
         if isinstance(part, logic.ProbabilityBound):
             self.letters(part.event, span)
@@ -217,10 +203,6 @@ class _ModelCheck:
 
     def _warn_of_action(self, name: str | None, known: Collection[str], span: Span) -> None:
         if name is not None and name not in known:
-            listed = (
-                f"those that fit here are {', '.join(sorted(known)[:8])}"
-                if known
-                else "it has no transitions"
-            )
+            listed = f"those that fit here are {', '.join(sorted(known)[:8])}" if known else "it has no transitions"
             message = f"no transition has the action {spell_action(name)}, so its probability is 0"
             self.scope.warn(span, message, did_you_mean(name, sorted(known)) or listed)

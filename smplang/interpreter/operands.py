@@ -84,9 +84,7 @@ def evaluate_model(node: tree.ModelExpression, frame: Frame) -> Model:
     return loaded_model(node, frame)
 
 
-def _instance(
-    build: object, binding: Binding | None, node: tree.Instance | tree.ModelName, frame: Frame
-) -> Model:
+def _instance(build: object, binding: Binding | None, node: tree.Instance | tree.ModelName, frame: Frame) -> Model:
     assert binding is not None and callable(build)
     arguments = node.arguments if isinstance(node, tree.Instance) else ()
     if len(arguments) != len(binding.parameters):
@@ -137,17 +135,13 @@ def _owner_of_state(node: tree.ModelName, frame: Frame) -> tuple[Binding, str]:
         return owners[0], name
     if owners:
         offers = " or ".join(f"{owner.name}.{spell_state(name)}" for owner in owners[:_MOST_OFFERED])
-        raise SmpError(
-            f"the state {name} is in more than one model: write {offers}", "put the model's name first"
-        )
+        raise SmpError(f"the state {name} is in more than one model: write {offers}", "put the model's name first")
     if any(_might_have(binding, node.name.text) for binding in scope.bindings()):
         raise AlreadyReported
     if not node.indices and scope.find(name) is not None:
         scope.lookup(node.name, "a model", "model")
     known = [binding.name for binding in scope.bindings() if binding.kind == "model"]
-    hint = did_you_mean(
-        name, (known_name for names in (known, *(m.names for m in models)) for known_name in names)
-    )
+    hint = did_you_mean(name, (known_name for names in (known, *(m.names for m in models)) for known_name in names))
     raise SmpError(f"there is no model or state {name}", hint or "a name is declared before it is used")
 
 
@@ -182,9 +176,7 @@ def _composition(node: tree.Parallel, frame: Frame) -> Process:
             listed = ", ".join(map(spell_action, blocked[:_MOST_OFFERED]))
             message = f"only {operand.span.text} has the action{'s' * (len(blocked) > 1)} {listed}"
             hint = "both sides move together; give the other side a self-loop to let it pass"
-            scope.warn(
-                operand.span, f"{message}, so the composition blocks {'them' if blocked[1:] else 'it'}", hint
-            )
+            scope.warn(operand.span, f"{message}, so the composition blocks {'them' if blocked[1:] else 'it'}", hint)
     return compose(left, right, node.operator, scope.budget)
 
 
@@ -201,9 +193,7 @@ def _under(node: tree.Under, frame: Frame) -> Process:
 def spell_operand(node: tree.ModelExpression, scope: Scope) -> str:
     """The operand for a replay, with its bare states qualified, since later models may have them too."""
     text, start = node.span.text, node.span.start
-    bare = [
-        part for part in node.walk() if isinstance(part, tree.ModelName) and not _model_binding(part, scope)
-    ]
+    bare = [part for part in node.walk() if isinstance(part, tree.ModelName) and not _model_binding(part, scope)]
     for part in sorted(bare, key=lambda part: -part.span.start):
         owner, _ = _owner_of_state(part, Frame(scope))
         first, end = part.span.start - start, part.span.end - start

@@ -49,15 +49,11 @@ def source_from(read: Callable[[int], bytes], name: str, limits: Limits) -> Sour
     limits.require("script_bytes", len(data), name)
     text = decode(data)
     if "\0" in text:
-        raise SmpError(
-            f"{name} is not a text file", "a model in another tool's format is read with load(...)"
-        )
+        raise SmpError(f"{name} is not a text file", "a model in another tool's format is read with load(...)")
     return Source(name, text)
 
 
-def check_script(
-    script: Script, directory: Path, options: Options, earlier: Environment | None = None
-) -> Program:
+def check_script(script: Script, directory: Path, options: Options, earlier: Environment | None = None) -> Program:
     """Runs no analysis and writes no file. Declarations may replace `earlier` ones, which stay untouched."""
     return Checker(options, earlier).check(script, directory)
 
@@ -80,8 +76,7 @@ class Checker:
         by_place = {(str(d), d.span and d.span.start): d for d in reversed(program.diagnostics)}
         files = list(dict.fromkeys(d.span.source.name for d in program.diagnostics if d.span))
         program.diagnostics = sorted(
-            by_place.values(),
-            key=lambda d: (files.index(d.span.source.name), d.span.start) if d.span else (0, 0),
+            by_place.values(), key=lambda d: (files.index(d.span.source.name), d.span.start) if d.span else (0, 0)
         )
         return program
 
@@ -115,9 +110,7 @@ class Checker:
 
     def new_scope(self, directory: Path) -> Scope:
         environment, options = self.program.environment, self.options
-        return Scope(
-            environment, len(environment), directory, options, options.budget(), True, self._fresh_name
-        )
+        return Scope(environment, len(environment), directory, options, options.budget(), True, self._fresh_name)
 
     @contextmanager
     def _checking(self, statement: tree.Statement, directory: Path) -> Iterator[Scope]:
@@ -129,9 +122,7 @@ class Checker:
                 except MemoryError:
                     raise SmpError("there is not enough memory for this", "try a smaller model") from None
                 except RecursionError:
-                    raise SmpError(
-                        "this exceeds the limit on nesting", "write it with fewer levels"
-                    ) from None
+                    raise SmpError("this exceeds the limit on nesting", "write it with fewer levels") from None
         except SmpError as error:
             self.program.diagnostics += error.diagnostics[:MOST_ERRORS]
             self.error_count += len(error.diagnostics)
@@ -158,9 +149,7 @@ class Checker:
             hint = "move what the files share into one that imports neither"
             raise SmpError(f"{path.name} imports itself{route}", hint, statement.path.span)
         if len(importers) > _DEEPEST_IMPORT:
-            raise SmpError(
-                f"imports exceed the limit on nesting, {_DEEPEST_IMPORT}", "import the files side by side"
-            )
+            raise SmpError(f"imports exceed the limit on nesting, {_DEEPEST_IMPORT}", "import the files side by side")
         if identity not in self.imported:
             self.imported.add(identity)
             with placed(statement.path.span):
@@ -171,12 +160,8 @@ class Checker:
         name = node.name.text
         if name in self.declared:
             first = self.declared[name]
-            where = f"line {first.line}" + (
-                "" if first.source is node.span.source else f" of {first.source.name}"
-            )
-            error = Diagnostic(
-                f"{name} is already declared, on {where}", "give this one another name", node.name.span
-            )
+            where = f"line {first.line}" + ("" if first.source is node.span.source else f" of {first.source.name}")
+            error = Diagnostic(f"{name} is already declared, on {where}", "give this one another name", node.name.span)
             self.program.diagnostics.append(error)
             self.error_count += 1
             return
@@ -219,9 +204,7 @@ class Checker:
         places = {reference.span.start: reference for reference in references}
         for place, found in enumerate(self.program.diagnostics[since:], start=since):
             if found.span and found.span.start in places and found.span.text in found.message:
-                message = (
-                    f"the new {name} cannot be built from {found.span.text}, which it replaces or changes"
-                )
+                message = f"the new {name} cannot be built from {found.span.text}, which it replaces or changes"
                 self.program.diagnostics[place] = Diagnostic(message, "give it another name", found.span)
 
     def _rebuild(self, binding: Binding, cause: str, span: Span) -> list[str]:

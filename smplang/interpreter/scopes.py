@@ -137,14 +137,14 @@ class Scope:
         if caller.calls >= _DEEPEST_CALLS:
             message = f"this exceeds the limit on nesting: families may use one another {_DEEPEST_CALLS} deep"
             raise SmpError(message, "give an inner instance a name of its own")
-        return replace(caller, environment=self.environment, visible=self.visible, directory=self.directory, calls=caller.calls + 1)
+        return replace(
+            caller, environment=self.environment, visible=self.visible, directory=self.directory, calls=caller.calls + 1
+        )
 
     def at_declaration_of(self, binding: Binding) -> Scope:
         """What a declaration could see. Its warnings were given there, so they are not collected again."""
         earlier = next(place for place, other in enumerate(self.environment) if other is binding)
-        return replace(
-            self, visible=earlier, directory=binding.directory, findings=replace(self.findings, warnings=[])
-        )
+        return replace(self, visible=earlier, directory=binding.directory, findings=replace(self.findings, warnings=[]))
 
     def warn(self, span: Span, message: str, hint: str | None = None) -> None:
         self.findings.warnings.append(Diagnostic(message, hint, span, "warning"))
@@ -152,9 +152,7 @@ class Scope:
     def path_to_write(self, written: tree.Name) -> Path:
         """A path in a script is relative to that script."""
         if not written.text or "\0" in written.text:
-            raise SmpError(
-                "this is not the name of a file", 'write a path in quotes, such as "m.drn"', written.span
-            )
+            raise SmpError("this is not the name of a file", 'write a path in quotes, such as "m.drn"', written.span)
         return self.directory / os.path.expanduser(written.text)
 
     def path_to_read(self, written: tree.Name) -> Path:

@@ -88,9 +88,7 @@ def _declaration(keyword: str, text: str) -> tree.Statement:
 
 def require_constants(names: Mapping[str, object], *environments: Environment) -> None:
     """Refuses an override that no script has a constant for."""
-    declared = [
-        b.name for environment in environments for b in environment if isinstance(b.node, tree.Constant)
-    ]
+    declared = [b.name for environment in environments for b in environment if isinstance(b.node, tree.Constant)]
     for name in names:
         if name not in declared:
             hint = did_you_mean(name, declared) or f"declare it, as in const {name} = 1"
@@ -182,6 +180,4 @@ def run_file(
     limits: Limits | None = None,
 ) -> list[Result]:
     """Runs a script file. See `Session`."""
-    return _SingleScript(constants=constants, precision=precision, timeout=timeout, limits=limits).run_file(
-        path
-    )
+    return _SingleScript(constants=constants, precision=precision, timeout=timeout, limits=limits).run_file(path)

@@ -19,11 +19,7 @@ _LONGEST_TIMEOUT = Fraction(10**9)
 def written_number(text: str, setting: str, limits: Limits | None = None) -> Fraction:
     """The value of `text`. `setting` names where it was given."""
     script = parse(Source(setting, f"const _ = {text}"))
-    program = (
-        check_script(script, Path(), Options(limits=limits or Limits()))
-        if len(script.statements) == 1
-        else None
-    )
+    program = check_script(script, Path(), Options(limits=limits or Limits())) if len(script.statements) == 1 else None
     binding = program and not program.errors and program.environment.get("_")
     if not binding:
         cause = program.errors[0].message if program and not script.errors else None
@@ -58,7 +54,5 @@ def written_count(text: str, setting: str) -> int:
 def raised_limits(limits: Limits, name: str, text: str) -> Limits:
     names = [limit.name for limit in fields(Limits)]
     if name not in names:
-        raise SmpError(
-            f"there is no limit {name}", did_you_mean(name, names) or f"the limits are {', '.join(names)}"
-        )
+        raise SmpError(f"there is no limit {name}", did_you_mean(name, names) or f"the limits are {', '.join(names)}")
     return replace(limits, **{name: written_count(text, f"the limit on {name}")})

@@ -13,10 +13,11 @@ import numpy as np
 
 from smplang.models.columns import Indices
 from smplang.models.names import StateNames
+from smplang.spelling import INDEX
 
 MISSING = -1
 
-_INDEXED = re.compile(r"(.+)\[((?:0|-?[1-9][0-9]{0,17})(?:, (?:0|-?[1-9][0-9]{0,17}))*)\]", re.DOTALL)
+_INDEXED = re.compile(rf"(.+)\[({INDEX}(?:, {INDEX})*)\]", re.DOTALL)
 _SPARSEST_DENSE_TABLE = 16
 
 
@@ -35,9 +36,7 @@ class StateKey(NamedTuple):
         return StateKey(self.base, tuple(i if isinstance(i, int) else int(i[row]) for i in self.indices))
 
     def coordinates(self, rows: int) -> Indices:
-        return np.array([np.broadcast_to(index, rows) for index in self.indices], dtype=np.int64).reshape(
-            -1, rows
-        )
+        return np.array([np.broadcast_to(index, rows) for index in self.indices], dtype=np.int64).reshape(-1, rows)
 
 
 def spell_key(key: StateKey) -> str:
@@ -50,9 +49,7 @@ class _Family:
     def __init__(self, base: str, coordinates: Indices, states: Indices) -> None:
         self.base, self.coordinates, self.states = base, coordinates, states
         self.corner = coordinates.min(axis=1)
-        self.shape = [
-            int(top) - int(low) + 1 for low, top in zip(self.corner, coordinates.max(axis=1), strict=True)
-        ]
+        self.shape = [int(top) - int(low) + 1 for low, top in zip(self.corner, coordinates.max(axis=1), strict=True)]
         self.is_dense = math.prod(self.shape) <= _SPARSEST_DENSE_TABLE * len(states)
 
     @cached_property
@@ -86,9 +83,7 @@ class _Family:
 class StateTable(StateNames):
     """Where a name is declared twice, it finds only one of the states."""
 
-    def __init__(
-        self, count: int, singles: dict[int, StateKey], groups: list[tuple[StateKey, Indices]]
-    ) -> None:
+    def __init__(self, count: int, singles: dict[int, StateKey], groups: list[tuple[StateKey, Indices]]) -> None:
         """`singles` are the states declared one by one, and `groups` those that a loop declared together."""
         self._count, self._singles = count, singles
         self._single_states = {key: state for state, key in reversed(singles.items())}
@@ -149,6 +144,4 @@ class StateTable(StateNames):
             return spell_key(self._singles[int(state)])
         families, places = self._places
         number, column = places[state].tolist()
-        return spell_key(
-            StateKey(families[number].base, tuple(families[number].coordinates[:, column].tolist()))
-        )
+        return spell_key(StateKey(families[number].base, tuple(families[number].coordinates[:, column].tolist())))

@@ -39,9 +39,7 @@ def small_integers(value: Value) -> Indices | int | None:
     if isinstance(value, np.ndarray):
         return value
     table = value.trimmed().table if isinstance(value, Column) else (value,)
-    if not all(
-        isinstance(n, Fraction) and n.denominator == 1 and abs(n.numerator) < INT64_ROOM for n in table
-    ):
+    if not all(isinstance(n, Fraction) and n.denominator == 1 and abs(n.numerator) < INT64_ROOM for n in table):
         return None
     if isinstance(value, Column):
         return np.array([number.numerator for number in table], dtype=np.int64)[value.trimmed().codes]

@@ -53,9 +53,7 @@ def show_briefly(formula: Formula, most: int = 120) -> str:
     return text
 
 
-def show_shared(
-    formula: Formula, fresh_name: Callable[[], str], taken: Container[str] = ()
-) -> tuple[list[str], str]:
+def show_shared(formula: Formula, fresh_name: Callable[[], str], taken: Container[str] = ()) -> tuple[list[str], str]:
     """`formula` declarations for the repeated parts of a large formula, and its text in terms of them."""
     parts = subformulas(formula)
     size: dict[Formula, int] = {}

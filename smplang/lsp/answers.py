@@ -76,9 +76,7 @@ class Answers:
         source, offset = self.checked.script.source, self._offset(position)
         before, after = source.text[:offset], source.text[offset:]
         offers = completions(before, self.checked.environment, after, self.checked.directory)
-        replaced = self.positions.range(
-            Span.of(source, offset - offers[0].replaces if offers else offset, offset)
-        )
+        replaced = self.positions.range(Span.of(source, offset - offers[0].replaces if offers else offset, offset))
         items = [
             types.CompletionItem(
                 label=offer.text.removesuffix("(").removesuffix("["),
@@ -96,9 +94,7 @@ class Answers:
         text = hover_text(found[1], self.checked.environment) if found else ""
         if not (found and text):
             return None
-        return types.Hover(
-            types.MarkupContent(types.MarkupKind.Markdown, text), self.positions.range(found[0])
-        )
+        return types.Hover(types.MarkupContent(types.MarkupKind.Markdown, text), self.positions.range(found[0]))
 
     def definitions(self, position: types.Position) -> list[types.Location] | None:
         found = referents_at(self.checked, self._offset(position))
@@ -126,9 +122,7 @@ class Answers:
 
     def _symbol(self, node: tree.Node, name: tree.Node, kind: types.SymbolKind) -> types.DocumentSymbol:
         items = items_of(node) if isinstance(node, tree.ModelBlock) else ()
-        states = [
-            self._symbol(i, i.state, types.SymbolKind.Field) for i in items if isinstance(i, tree.State)
-        ]
+        states = [self._symbol(i, i.state, types.SymbolKind.Field) for i in items if isinstance(i, tree.State)]
         return types.DocumentSymbol(
             name=_on_one_line(name.span.text),
             detail=None if name is node else _on_one_line(heading(node)),

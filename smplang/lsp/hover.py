@@ -27,9 +27,7 @@ def hover_text(referents: list[Referent], environment: Environment) -> str:
         if isinstance(referent, Binding):
             sections.append(_declaration(referent, environment))
         elif isinstance(referent, Member):
-            sections.append(
-                _code(heading(referent.item), f"// {referent.role} of {referent.model.name.text}")
-            )
+            sections.append(_code(heading(referent.item), f"// {referent.role} of {referent.model.name.text}"))
         elif isinstance(referent, Word):
             sections += [f"{_code(topic.form)}\n\n{topic.summary}" for topic in topics_for(referent.text)]
     return "\n\n---\n\n".join(sections)

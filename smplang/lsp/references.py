@@ -57,9 +57,7 @@ def referents_at(checked: Checked, offset: int) -> tuple[Span, list[Referent]] |
         return path[-1].span, _Resolver(checked.environment, path).referents()
     text = unicodedata.normalize("NFC", token.text)
     # In a half-written statement there is no tree to say whether a word is a name.
-    binding = (
-        checked.environment.get(text) if statement is None or type(statement) is tree.Unreadable else None
-    )
+    binding = checked.environment.get(text) if statement is None or type(statement) is tree.Unreadable else None
     return token, [binding or Word(text)]
 
 
@@ -99,15 +97,11 @@ class _Resolver:
         match parent:
             case tree.Import() | tree.Load():
                 return [File(name)]
-            case tree.Call() | tree.Step() if name is getattr(
-                parent, "function", getattr(parent, "rule", None)
-            ):
+            case tree.Call() | tree.Step() if name is getattr(parent, "function", getattr(parent, "rule", None)):
                 return [Word(name.text)]
             case tree.IndexedName() if name is parent.name:
                 operands = [node.model for node in self.path if isinstance(node, tree.Operand)]
-                return self._members(
-                    "state", self._blocks_behind(operands[-1] if operands else self.statement)
-                )
+                return self._members("state", self._blocks_behind(operands[-1] if operands else self.statement))
             case tree.ModelName() if name is parent.name:
                 return self._declared() or self._members("state", self._plain_blocks())
             case tree.State() | tree.Labelling() if name in parent.labels:

@@ -142,9 +142,7 @@ def _change_on_disk(ls: Server, params: object) -> None:
 
 @_feature(types.TEXT_DOCUMENT_COMPLETION, _TRIGGERS)
 async def _complete(ls: Server, params: types.CompletionParams) -> types.CompletionList | None:
-    return await ls.scripts.ask(
-        params.text_document.uri, lambda answers: answers.completions(params.position)
-    )
+    return await ls.scripts.ask(params.text_document.uri, lambda answers: answers.completions(params.position))
 
 
 @_feature(types.TEXT_DOCUMENT_HOVER)
@@ -154,9 +152,7 @@ async def _hover(ls: Server, params: types.HoverParams) -> types.Hover | None:
 
 @_feature(types.TEXT_DOCUMENT_DEFINITION)
 async def _define(ls: Server, params: types.DefinitionParams) -> list[types.Location] | None:
-    return await ls.scripts.ask(
-        params.text_document.uri, lambda answers: answers.definitions(params.position)
-    )
+    return await ls.scripts.ask(params.text_document.uri, lambda answers: answers.definitions(params.position))
 
 
 @_feature(types.TEXT_DOCUMENT_DOCUMENT_SYMBOL)

@@ -86,9 +86,7 @@ class Workspace:
 
         return await asyncio.wrap_future(self._thread.submit(work))
 
-    def _answers(
-        self, uri: str, document: Document, snapshot: Snapshot, is_wanted: Callable[[], bool]
-    ) -> Answers:
+    def _answers(self, uri: str, document: Document, snapshot: Snapshot, is_wanted: Callable[[], bool]) -> Answers:
         latest = self._latest.pop(document, None)
         if latest is None or latest[0] is not snapshot:
             checked = document.check(snapshot.texts[uri], snapshot.buffers, is_wanted)

@@ -166,9 +166,7 @@ def exact_sums(values: Column[Fraction], offsets: Indices) -> Column[Fraction]:
     return _sums_of_distinct_segments(values, offsets, counts)
 
 
-def _sums_of_distinct_segments(
-    values: Column[Fraction], offsets: Indices, counts: Indices
-) -> Column[Fraction]:
+def _sums_of_distinct_segments(values: Column[Fraction], offsets: Indices, counts: Indices) -> Column[Fraction]:
     """Adds each distinct sequence of codes once, taking segments of one length at a time."""
     by_length = row_order(counts)
     groups = run_offsets(counts[by_length]).tolist()

@@ -13,9 +13,7 @@ from smplang.models.names import ListedNames
 
 
 def listed_states(
-    states: Iterable[str],
-    labels: Mapping[str, Iterable[str]] | None,
-    transitions: Sequence[tuple[Any, ...]],
+    states: Iterable[str], labels: Mapping[str, Iterable[str]] | None, transitions: Sequence[tuple[Any, ...]]
 ) -> tuple[ListedNames, Column[frozenset[str]], Indices, Indices]:
     """Names, label sets, sources and targets. A transition starts with the names of its two ends."""
     names = ListedNames(list(dict.fromkeys(states)))

@@ -102,18 +102,14 @@ class _Search(NamedTuple):
     successors: Indices
 
 
-def explore(
-    left: Moves, right: Moves, lefts: Indices, rights: Indices, most_pairs: int, budget: Budget
-) -> Product:
+def explore(left: Moves, right: Moves, lefts: Indices, rights: Indices, most_pairs: int, budget: Budget) -> Product:
     """What the distinct pairs (`lefts`, `rights`) lead to; they keep their numbers.
 
     It stops early at the limit on transitions; or, once those pairs are expanded, beyond `most_pairs` pairs.
     """
     counts = np.array([0, len(lefts), 0, 0, 0, 0], dtype=np.int64)
     empty = np.zeros(0, dtype=np.int32)
-    search = _Search(
-        left, right, len(lefts), min(most_pairs, _MASK), counts, empty, lefts, rights, *[empty] * 4
-    )
+    search = _Search(left, right, len(lefts), min(most_pairs, _MASK), counts, empty, lefts, rights, *[empty] * 4)
     while True:
         search = _with_room(search)
         run(_expand, search, int(counts[_FOUND] + counts[_EDGES] + counts[_WANTED]), budget)

@@ -22,20 +22,14 @@ def enabled_inputs(process: Process, state: int) -> list[str]:
     return [name for name in inputs if name is not None]
 
 
-def checked_decision(
-    process: Process, state: int, weights: Iterable[tuple[str, ExactNumber]]
-) -> dict[str, Fraction]:
+def checked_decision(process: Process, state: int, weights: Iterable[tuple[str, ExactNumber]]) -> dict[str, Fraction]:
     """The distribution over inputs for one state. Repeated inputs add up."""
     name, enabled = process.names[state], enabled_inputs(process, state)
     decision: dict[str, Fraction] = {}
     for given, weight in weights:
         if given not in enabled:
-            listed = (
-                f"its inputs are {', '.join(map(spell_action, enabled))}" if enabled else "it has no inputs"
-            )
-            raise SmpError(
-                f"the input {given} is not enabled in {name}", did_you_mean(given, enabled) or listed
-            )
+            listed = f"its inputs are {', '.join(map(spell_action, enabled))}" if enabled else "it has no inputs"
+            raise SmpError(f"the input {given} is not enabled in {name}", did_you_mean(given, enabled) or listed)
         decision[given] = decision.get(given, 0) + require_probability(exact_number(weight))
     total = sum(decision.values())
     if total != 1:
@@ -68,9 +62,7 @@ def under(process: Process, scheduler: Mapping[str, Mapping[str, ExactNumber]]) 
     weights: dict[int, Fraction] = {}
     for name, decision in decisions.items():
         is_settled[process.state(name)] = True
-        weights |= {
-            c: decision.get(choices.inputs[c] or "", Fraction(0)) for c in choices.of(process.state(name))
-        }
+        weights |= {c: decision.get(choices.inputs[c] or "", Fraction(0)) for c in choices.of(process.state(name))}
     # The choices left open cannot be reached; they go, so that no later start can use them.
     given = Column.of([Fraction(1), *weights.values()])
     codes = np.zeros(len(choices), dtype=np.int32)
@@ -93,14 +85,8 @@ def scheduler_text(name: str, operand: str, scheduler: Scheduler) -> str:
     """The scheduler as a declaration."""
     decisions = [
         f"{spell_state(state)} : "
-        + ", ".join(
-            spell_action(a) + ("" if p == 1 else f" {spell_number(p)}") for a, p in weights.items() if p
-        )
+        + ", ".join(spell_action(a) + ("" if p == 1 else f" {spell_number(p)}") for a, p in weights.items() if p)
         for state, weights in scheduler.items()
     ]
-    body = (
-        f" {'; '.join(decisions)} "
-        if len(decisions) <= 4
-        else "".join(f"\n  {line}" for line in decisions) + "\n"
-    )
+    body = f" {'; '.join(decisions)} " if len(decisions) <= 4 else "".join(f"\n  {line}" for line in decisions) + "\n"
     return f"scheduler {name} for {operand} {{{body}}}"

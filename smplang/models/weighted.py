@@ -52,9 +52,7 @@ class WeightedSystem(Model):
 
 def require_weight(weight: Fraction) -> Fraction:
     if weight < 0:
-        raise SmpError(
-            f"a weight must be at least 0, not {spell_number(weight)}", "weights are never negative"
-        )
+        raise SmpError(f"a weight must be at least 0, not {spell_number(weight)}", "weights are never negative")
     return weight
 
 

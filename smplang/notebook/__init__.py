@@ -45,9 +45,7 @@ def register(shell: Any) -> None:
 
     def smplang(line: str, cell: str | None = None) -> None:
         try:
-            given = _Arguments().parse_args(
-                [] if cell is None else arg_split(shell.var_expand(line), posix=True)
-            )
+            given = _Arguments().parse_args([] if cell is None else arg_split(shell.var_expand(line), posix=True))
             results = _run(interpreter, line if cell is None else cell, given)
         except SmpError as error:
             raise CellError(error.diagnostics) from None
@@ -82,9 +80,7 @@ def _options(given: argparse.Namespace) -> Options:
     for name, _, text in (limit.partition("=") for limit in given.limit):
         options = replace(options, limits=settings.raised_limits(options.limits, name, text))
     pairs = (constant.partition("=") for constant in given.const)
-    values = {
-        name: settings.written_number(text, f"--const {name}", options.limits) for name, _, text in pairs
-    }
+    values = {name: settings.written_number(text, f"--const {name}", options.limits) for name, _, text in pairs}
     return replace(options, constants=values)
 
 

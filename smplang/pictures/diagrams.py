@@ -134,9 +134,7 @@ def _marks(model: Model, rows: Indices) -> tuple[str, ...]:
 
 def _brief_number(number: Fraction) -> str:
     exact = spell_number(number)
-    return (
-        exact if len(exact) <= _LONGEST_NUMBER else f"≈{Decimal(number.numerator) / number.denominator:.4g}"
-    )
+    return exact if len(exact) <= _LONGEST_NUMBER else f"≈{Decimal(number.numerator) / number.denominator:.4g}"
 
 
 def _wrapped(words: Sequence[str], opening: str = "", closing: str = "") -> list[str]:

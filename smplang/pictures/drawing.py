@@ -16,9 +16,7 @@ DIAGRAM_SUFFIXES = (*FIGURE_SUFFIXES, ".dot")
 
 def write_diagram(diagram: Diagram, path: Path, budget: Budget) -> None:
     suffix = path.suffix.lower()
-    content = (
-        dot_text(diagram).encode() if suffix == ".dot" else rendered_by_graphviz(diagram, suffix, budget)
-    )
+    content = dot_text(diagram).encode() if suffix == ".dot" else rendered_by_graphviz(diagram, suffix, budget)
     if content is not None:
         with replacing(path) as scratch:
             scratch.write_bytes(content)

@@ -76,9 +76,7 @@ class _Canvas:
         for area, box in zip(self.boxes, self.diagram.boxes, strict=True):
             self._box(area, box.is_cut)
             self._text(area, box.lines)
-        routes = [
-            (arrow, self._route(arrow)) for arrow in self.diagram.arrows if arrow.source != arrow.target
-        ]
+        routes = [(arrow, self._route(arrow)) for arrow in self.diagram.arrows if arrow.source != arrow.target]
         for _, route in routes:
             self._stroke(route)
         self._start_mark(self.boxes[0])
@@ -116,9 +114,7 @@ class _Canvas:
             shift = left / np.linalg.norm(left) * (size / 2 + 0.05)
         places = [_Area(route[int(share * len(route))] + shift, size) for share in _LABEL_PLACES]
         others = np.vstack([stroke for stroke in self.strokes if stroke is not route])
-        return min(
-            places, key=lambda place: (sum(map(place.overlap, self.written)), place.holds(others).any())
-        )
+        return min(places, key=lambda place: (sum(map(place.overlap, self.written)), place.holds(others).any()))
 
     def _emptiest(self, options: Sequence[Points]) -> int:
         """Which of the points is furthest from all that is drawn, the first being preferred."""

@@ -39,9 +39,7 @@ def junit_xml(happenings: Iterable[Result | Diagnostic]) -> str:
 
 def _case(file: str, line: int, name: str, seconds: float) -> ElementTree.Element:
     title = f"line {line}: {shortened(name, _LONGEST_NAME)}"
-    return ElementTree.Element(
-        "testcase", classname=file, name=title, file=file, line=str(line), time=f"{seconds:.3f}"
-    )
+    return ElementTree.Element("testcase", classname=file, name=title, file=file, line=str(line), time=f"{seconds:.3f}")
 
 
 def _result_case(result: Result) -> ElementTree.Element | None:
@@ -63,7 +61,5 @@ def _error_case(diagnostic: Diagnostic) -> ElementTree.Element | None:
         return None
     span = diagnostic.span
     case = _case(span.source.name if span else "smplang", span.line if span else 0, diagnostic.message, 0)
-    ElementTree.SubElement(case, "error", message=diagnostic.message).text = diagnostic_text(
-        diagnostic, Style()
-    )
+    ElementTree.SubElement(case, "error", message=diagnostic.message).text = diagnostic_text(diagnostic, Style())
     return case

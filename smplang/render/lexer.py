@@ -59,11 +59,7 @@ class SmpLexer(RegexLexer):
                 _by_groups(Keyword.Declaration, Whitespace, Name.Class),
                 "statement",
             ),
-            (
-                rf"(dist)({_BLANKS})(all)(?={_BLANKS}[\w(])",
-                _by_groups(Keyword, Whitespace, Keyword),
-                "statement",
-            ),
+            (rf"(dist)({_BLANKS})(all)(?={_BLANKS}[\w(])", _by_groups(Keyword, Whitespace, Keyword), "statement"),
             (_any_of([*STATEMENT_FORMS, *ITEM_FORMS]) + _NOT_A_STATE, Keyword, "statement"),
             (rf"(?=(?:{_NAME}|{_STRING})(?:\[[^\]\n]*\])?[^\S\n]*(?:->|→|:))", Text, "transition"),
             default("statement"),
@@ -71,15 +67,9 @@ class SmpLexer(RegexLexer):
         "statement": [
             include("end"),
             (r"\{", Punctuation, "#pop"),
-            (
-                rf"((?:\|\||∥)_?)([^\S\n]*)({_any_of(COMPOSITION_WORDS)})",
-                _by_groups(Operator, Whitespace, Keyword),
-            ),
+            (rf"((?:\|\||∥)_?)([^\S\n]*)({_any_of(COMPOSITION_WORDS)})", _by_groups(Operator, Whitespace, Keyword)),
             (rf"(?:min|max)(?={_BLANKS}(?!{_any_of(CLAUSE_WORDS)})[\w(])", Keyword),
-            (
-                rf"[LMlmℓ]_(?:{_NUMBER}(?:/{_NUMBER})?(?![\w.])|(?=\{{))|P(?= *[<>≤≥]=? *[\d.(])",
-                Operator.Word,
-            ),
+            (rf"[LMlmℓ]_(?:{_NUMBER}(?:/{_NUMBER})?(?![\w.])|(?=\{{))|P(?= *[<>≤≥]=? *[\d.(])", Operator.Word),
             (rf"([<⟨])({_NAME}|{_STRING})([>⟩])", _by_groups(Punctuation, Name.Label, Punctuation)),
             (rf"(\.)({_NAME})", _by_groups(Punctuation, Name)),
             (_any_of(CLAUSE_WORDS), Keyword),

@@ -25,8 +25,6 @@ def highlighted(text: str, style: Style) -> str:
     if not style.is_coloured:
         return style(text)
     return "".join(
-        style(
-            part, *next((names for kind, names in TOKEN_STYLES.items() if is_token_subtype(token, kind)), ())
-        )
+        style(part, *next((names for kind, names in TOKEN_STYLES.items() if is_token_subtype(token, kind)), ()))
         for _, token, part in SmpLexer().get_tokens_unprocessed(text)
     )

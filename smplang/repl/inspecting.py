@@ -71,9 +71,7 @@ def explain_last(workspace: Workspace) -> None:
         text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         console.say(console.style(f"  {name}: " + text.replace("\n", "\n  ")))
     if answer.replay:
-        console.say(
-            console.style("replay", "bold") + console.style(" (enter it, and all of it holds)", "dim")
-        )
+        console.say(console.style("replay", "bold") + console.style(" (enter it, and all of it holds)", "dim"))
         console.source(answer.replay, margin="  ")
     if not answer.evidence and not answer.replay:
         console.remark("this result has no further evidence")

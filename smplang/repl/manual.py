@@ -47,9 +47,7 @@ def show_topic(console: Console, word: str) -> None:
         return
     topics = topics_for(word) or [topic for topic in all_topics() if topic.group == word]
     if not topics:
-        raise SmpError(
-            f"there is no help on {word}", did_you_mean(word, topic_words()) or ":help lists the topics"
-        )
+        raise SmpError(f"there is no help on {word}", did_you_mean(word, topic_words()) or ":help lists the topics")
     for place, topic in enumerate(topics):
         _show_page(console, topic, gap="\n" if place else "")
 

@@ -40,12 +40,8 @@ def set_or_show(workspace: Workspace, assignment: str) -> None:
         workspace.console.table([(name, _shown(workspace.options, name))])
     elif name in _constant_names(workspace.environment):
         if text:
-            workspace.override(
-                name, None if value is None else written_number(value, name, workspace.options.limits)
-            )
-        rows = [
-            (name, description(b, workspace.environment)) for b in workspace.environment if b.name == name
-        ]
+            workspace.override(name, None if value is None else written_number(value, name, workspace.options.limits))
+        rows = [(name, description(b, workspace.environment)) for b in workspace.environment if b.name == name]
         workspace.console.table(rows)
     else:
         hint = did_you_mean(name, setting_names(workspace.environment)) or ":set lists the settings"

@@ -97,9 +97,7 @@ class Shell:
         save(_path(written), environment, self.workspace.options, overwrite=overwrite)
         stale = [binding.name for binding in environment if binding.stale_because]
         aside = f"; stale, and so only in comments: {', '.join(stale)}" if stale else ""
-        self.console.remark(
-            f"saved {counted(len(environment) - len(stale), 'declaration')} to {written}{aside}"
-        )
+        self.console.remark(f"saved {counted(len(environment) - len(stale), 'declaration')} to {written}{aside}")
 
     def _reset(self, _: str) -> None:
         count = len(self.workspace.environment)
@@ -113,9 +111,7 @@ class Shell:
 COMMANDS = {
     "help": ReplCommand("[TOPIC]", "list the topics, or explain one with an example", Shell._help),
     "load": ReplCommand(
-        "FILE",
-        "run a script, and keep its declarations",
-        lambda shell, file: shell.workspace.load(_path(file)),
+        "FILE", "run a script, and keep its declarations", lambda shell, file: shell.workspace.load(_path(file))
     ),
     "reload": ReplCommand("", "run the loaded scripts again, as they are now", Shell._reload),
     "save": ReplCommand("FILE", "write a script that declares all that is declared now", Shell._save),
@@ -131,9 +127,7 @@ COMMANDS = {
         lambda shell, subject: inspecting.show(shell.workspace, subject),
     ),
     "why": ReplCommand(
-        "",
-        "show the last result's evidence and replay",
-        lambda shell, _: inspecting.explain_last(shell.workspace),
+        "", "show the last result's evidence and replay", lambda shell, _: inspecting.explain_last(shell.workspace)
     ),
     "set": ReplCommand(
         "[SETTING [VALUE]]",

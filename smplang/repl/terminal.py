@@ -135,9 +135,7 @@ def _prompt_session(completer: Completer, color: str) -> PromptSession[str]:
     is_plain = color == "never" or (color == "auto" and bool(os.environ.get("NO_COLOR")))
     return PromptSession(
         [("class:prompt", "smp> ")],
-        prompt_continuation=lambda width, line, wraps: [
-            ("class:continuation", " " * width if wraps else "...> ")
-        ],
+        prompt_continuation=lambda width, line, wraps: [("class:continuation", " " * width if wraps else "...> ")],
         multiline=True,
         key_bindings=key_bindings(),
         lexer=PygmentsLexer(SmpLexer),
@@ -160,9 +158,7 @@ def _prompt_session(completer: Completer, color: str) -> PromptSession[str]:
 
 def _prompt_style() -> PromptStyle:
     rules = {
-        pygments_token_to_classname(token): " ".join(
-            _PROMPT_COLOURS.get(name, f"ansi{name}") for name in names
-        )
+        pygments_token_to_classname(token): " ".join(_PROMPT_COLOURS.get(name, f"ansi{name}") for name in names)
         for token, names in TOKEN_STYLES.items()
     }
     return PromptStyle.from_dict({**rules, "prompt": "bold ansicyan", "continuation": "ansibrightblack"})

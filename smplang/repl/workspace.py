@@ -64,9 +64,7 @@ class Workspace:
     def load(self, path: Path) -> None:
         """Runs a file in place of what it declared before. If it has errors, nothing changes."""
         source = read_source(path, self.options.limits)
-        path = next(
-            (known for known in self.loaded if os.path.realpath(known) == os.path.realpath(path)), path
-        )
+        path = next((known for known in self.loaded if os.path.realpath(known) == os.path.realpath(path)), path)
         own = self.loaded.setdefault(path, set())
         kept, dependents = _split(self.environment, own)
         with self.console.progress.during(f"reading {source.name}"):
@@ -79,9 +77,7 @@ class Workspace:
         tally = self._execute(program, show_lines=True)
         if is_sound and self.console.is_interactive:
             verdicts = f"; {tally.text(self.console.style)}" if tally.verdicts else ""
-            self.console.say(
-                self.console.style(f"{source.name}: {counted(len(declared), 'declaration')}") + verdicts
-            )
+            self.console.say(self.console.style(f"{source.name}: {counted(len(declared), 'declaration')}") + verdicts)
 
     def override(self, name: str, value: Fraction | None) -> None:
         """Does what --const does, to a constant that is declared. None gives it its own value again."""
@@ -134,9 +130,7 @@ def _declared_again(binding: Binding, options: Options, environment: Environment
     return check_script(script, binding.directory, options, environment)
 
 
-def _split(
-    environment: Environment, nodes: Collection[tree.Declaration]
-) -> tuple[Environment, list[Binding]]:
+def _split(environment: Environment, nodes: Collection[tree.Declaration]) -> tuple[Environment, list[Binding]]:
     """The bindings that do not rest on these declarations, and the others that do or are stale."""
     gone: set[str] = set()
     kept, dependents = Environment(), []

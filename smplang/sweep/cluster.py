@@ -124,9 +124,7 @@ _pools: dict[str, tuple[WorkerPool, tempfile.TemporaryDirectory[str]] | None] = 
 
 def _delivered(parcel: _Parcel) -> _Parcel:
     if parcel.version != __version__:
-        raise SmpError(
-            f"a Dask worker has smplang {__version__}, not {parcel.version}", "install one version"
-        )
+        raise SmpError(f"a Dask worker has smplang {__version__}, not {parcel.version}", "install one version")
     return parcel
 
 

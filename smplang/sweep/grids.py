@@ -52,9 +52,7 @@ def written_grid(texts: Mapping[str, str], limits: Limits) -> Grid:
     }
     counts = (sum(part.count for part in parts) for parts in ranges.values())
     limits.require("points", math.prod(counts), "this sweep")
-    return Grid(
-        {name: tuple(dict.fromkeys(v for part in parts for v in part)) for name, parts in ranges.items()}
-    )
+    return Grid({name: tuple(dict.fromkeys(v for part in parts for v in part)) for name, parts in ranges.items()})
 
 
 def _range(text: str, setting: str, limits: Limits) -> _Range:
@@ -64,9 +62,7 @@ def _range(text: str, setting: str, limits: Limits) -> _Range:
     numbers = [written_number(part, setting, limits) for part in parts]
     first, step, last = numbers[0], numbers[1] if len(numbers) == 3 else Fraction(1), numbers[-1]
     if step == 0:
-        raise SmpError(
-            f"{setting} has a step of 0 in {text}", "the step stands in the middle: FIRST:STEP:LAST"
-        )
+        raise SmpError(f"{setting} has a step of 0 in {text}", "the step stands in the middle: FIRST:STEP:LAST")
     if (last - first) / step < 0:
         hint = "the order is FIRST:STEP:LAST, and counting down takes a negative step"
         raise SmpError(f"{setting} has no values in {text}", hint)

@@ -109,24 +109,18 @@ def _question(command: Command) -> Question:
     claim = command.statement
     while isinstance(claim, tree.Negation):
         claim = claim.claim
-    return Question(
-        command.text, command.statement.span.line, command.is_assertion, isinstance(claim, tree.Query)
-    )
+    return Question(command.text, command.statement.span.line, command.is_assertion, isinstance(claim, tree.Query))
 
 
 def _files(program: Program, directory: Path) -> Iterator[Path]:
     """From the syntax, since checking has not reached the loads that depend on the constants."""
     yield from program.files
-    statements: list[tuple[tree.Node, Path]] = [
-        (command.statement, directory) for command in program.commands
-    ]
+    statements: list[tuple[tree.Node, Path]] = [(command.statement, directory) for command in program.commands]
     statements += [(binding.node, binding.directory) for binding in program.environment]
     for statement, home in statements:
         for node in statement.walk():
             if isinstance(node, tree.Load):
-                yield from (
-                    home / os.path.expanduser(name.text) for name in files_of(node) if "\0" not in name.text
-                )
+                yield from (home / os.path.expanduser(name.text) for name in files_of(node) if "\0" not in name.text)
 
 
 class Runner:

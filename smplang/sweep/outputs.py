@@ -23,16 +23,12 @@ def finished_rows(path: Path, table: Table) -> list[tuple[str, Row]]:
         data = path.read_bytes()
     # The cut may fall inside a character, which must not make the rest look like another encoding.
     whole, newline, rest = data.rpartition(b"\n")
-    lines = [
-        (number, line) for number, line in enumerate(decode(whole + newline).split("\n"), 1) if line.strip()
-    ]
+    lines = [(number, line) for number, line in enumerate(decode(whole + newline).split("\n"), 1) if line.strip()]
     opening = table.header or '{"constants": '
     if not lines and not (opening.encode().startswith(rest) or rest.startswith(opening.encode())):
         raise SmpError(f"{path} is not the output of this sweep", _OTHER_SWEEP_HINT)
     if lines and table.header and (first := lines.pop(0))[1] != table.header:
-        raise SmpError(
-            "these are not the columns of this sweep", _OTHER_SWEEP_HINT, Span.of_line(str(path), *first)
-        )
+        raise SmpError("these are not the columns of this sweep", _OTHER_SWEEP_HINT, Span.of_line(str(path), *first))
     keys, kept = set(map(table.key, table.grid)), []
     for number, line in lines:
         try:

@@ -82,9 +82,7 @@ def _curves(table: Table, rows: Mapping[tuple[str, ...], Row]) -> dict[str, _Cur
 def _draw_values(axes: Axes, curve: _Curve, position: int, number: int) -> Line2D:
     bounds = [(row and row.bounds[position]) or (math.nan, math.nan) for _, row in curve]
     lowers, uppers = zip(*(b if math.isfinite(b[1]) else (math.nan, math.nan) for b in bounds), strict=True)
-    line = _draw(
-        axes, curve, [lower / 2 + upper / 2 for lower, upper in zip(lowers, uppers, strict=True)], number
-    )
+    line = _draw(axes, curve, [lower / 2 + upper / 2 for lower, upper in zip(lowers, uppers, strict=True)], number)
     axes.fill_between([x for x, _ in curve], lowers, uppers, color=line.get_color(), alpha=0.25, linewidth=0)
     return line
 

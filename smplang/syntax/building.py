@@ -80,11 +80,7 @@ class Builder:
 
     def _prefixed(self, parsed: Any) -> Any:
         operand = self.build(parsed.operand)
-        return (
-            tree.Prefixed(self._span(parsed), self.build(parsed.prefixes), operand)
-            if parsed.prefixes
-            else operand
-        )
+        return tree.Prefixed(self._span(parsed), self.build(parsed.prefixes), operand) if parsed.prefixes else operand
 
     def _power(self, parsed: Any) -> Any:
         node = self.build(parsed.base)
@@ -95,9 +91,7 @@ class Builder:
     def _comparison(self, parsed: Any) -> Any:
         node = self.build(parsed.left)
         if parsed.relation is not None:
-            node = tree.Chain(
-                self._span(parsed), (node, self.build(parsed.right)), (self.build(parsed.relation),)
-            )
+            node = tree.Chain(self._span(parsed), (node, self.build(parsed.right)), (self.build(parsed.relation),))
         return tree.Unary(self._span(parsed), "!", node) if len(parsed.negations) % 2 else node
 
     def _reach(self, parsed: Any) -> tree.Until:
@@ -108,11 +102,7 @@ class Builder:
 
     def _operand(self, parsed: Any) -> Any:
         model = self.build(parsed.model)
-        return (
-            model
-            if parsed.state is None
-            else tree.Operand(self._span(parsed), model, self.build(parsed.state))
-        )
+        return model if parsed.state is None else tree.Operand(self._span(parsed), model, self.build(parsed.state))
 
     def _composition(self, parsed: Any) -> Any:
         model = self.build(parsed.first)
@@ -146,9 +136,7 @@ _SPECIAL_RULES: dict[str, Callable[[Builder, Any], Any]] = {
 }
 
 
-def _by_precedence(
-    operands: Sequence[tree.Node], operators: Sequence[str], spans: Sequence[Span]
-) -> tree.Node:
+def _by_precedence(operands: Sequence[tree.Node], operators: Sequence[str], spans: Sequence[Span]) -> tree.Node:
     """Splits at the loosest operators. `spans` are the operands' own, with their brackets."""
     if not operators:
         return operands[0]

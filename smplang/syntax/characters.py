@@ -57,6 +57,4 @@ def marks_as_letters(text: str) -> str:
     """Accents and vowel signs belong to names, but `\\w` does not match them."""
     if text.isascii():
         return text
-    return "".join(
-        _SOME_LETTER if unicodedata.category(c)[0] == "M" or c in "\u200c\u200d" else c for c in text
-    )
+    return "".join(_SOME_LETTER if unicodedata.category(c)[0] == "M" or c in "\u200c\u200d" else c for c in text)

@@ -56,6 +56,4 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(name)
     from textx import LanguageDesc
 
-    return LanguageDesc(
-        "smplang", "*.smp", "How fast stochastic real-time systems are", _metamodel_for_raw_text
-    )
+    return LanguageDesc("smplang", "*.smp", "How fast stochastic real-time systems are", _metamodel_for_raw_text)

@@ -20,10 +20,7 @@ _AT_A_LINE_START = (
     (r"^R(?:\{.*\})?(?:min|max)? *= *\?", "ask for an expected time with mean MODEL reach GOAL"),
     (r"^P *[<>≤≥]", "a formula is asked of a model, as in check MODEL |= P>=0.5 [reach done]"),
     (r"^(?:ctmc|dtmc|mdp|ma|pta|global|(?:end)?(?:module|rewards))$|^global ", PRISM_HINT),
-    (
-        r'^label +"[^"]*" *=',
-        "labels stand on states, as in state s {done}; a formula is named with `formula`",
-    ),
+    (r'^label +"[^"]*" *=', "labels stand on states, as in state s {done}; a formula is named with `formula`"),
     (r"^\[\w*\].*->", "a transition names its states and then its action, as in s -> t : a! 0.5"),
     (r"^(?:%|--|\(\*)", "a comment starts with // or #"),
     (
@@ -49,10 +46,7 @@ _IN_A_LINE = (
     (r"^(?:const|delay|formula|wts|process|state) +‸\d|^‸\d+ *->", "a name starts with a letter, as in s0"),
     (r"^(?:wts|process) [^(]*\([^)]*‸[=\w]", "parameters are bare names, as in process Queue(n, rate)"),
     (r"^(?:check|states) [^|]*‸(?:=|\|-|\| =|:)", "`satisfies` is written |="),
-    (
-        r"\b[PSR](?:min|max)? *‸= *\?",
-        "for the value, write prob MODEL reach GOAL; in a formula, P>=0.5 [...]",
-    ),
+    (r"\b[PSR](?:min|max)? *‸= *\?", "for the value, write prob MODEL reach GOAL; in a formula, P>=0.5 [...]"),
     (rf"{_ASKS}.*\b(?:F *‸|‸\[ *F\b)", "PRISM's F<=5 done is written reach done within 5"),
     (rf"{_ASKS}.*\bG *‸", "there is no G: its probability is 1 minus that of reach !FORMULA"),
     (rf"{_ASKS}.*\bX *‸", "for the next step, write L_0.5^a FORMULA"),
@@ -84,10 +78,7 @@ _IN_A_LINE = (
     (rf"\b([LMlm])_({_NAME}) *‸", r"a subscript that is not a number stands in braces, as in \1_{\2}"),
     (r"\b([LMlm])_‸", r"a subscript that is not a plain number stands in braces, as in \1_{r + 1}"),
     (r"\b([LMlm])(?:[\d₀-₉]+ *‸|\d*‸\.\d| +‸\d)", r"a bound follows an underscore, as in \1_2"),
-    (
-        r"^(?:check|states|formula) .*\w *‸(?:=|!=|[<>])",
-        "a formula speaks of labels; give the states a label",
-    ),
+    (r"^(?:check|states|formula) .*\w *‸(?:=|!=|[<>])", "a formula speaks of labels; give the states a label"),
     (r"^for (?:\w+ *)?‸", "the form is: for NAME in FIRST..LAST { ITEMS }"),
     (r"^(?:if|else|not|prob|mean|steady|size|dist|speedup) .*‸=(?!=)", "a comparison is written =="),
     (r"^(?:if|else) .*[<>≤≥] *\w+ *‸[<>≤≥]", "join two comparisons with and"),

@@ -162,9 +162,7 @@ class _Scanner:
             line.is_broken, line.end = True, recovery.end_of_prism_block(self.text, start)
             return line.end
         line.end = self._end_of_line(line)
-        if line.end - start > LONGEST_TOWER and (
-            run := too_long_run(self.text, start, line.end, DEEPEST_NESTING)
-        ):
+        if line.end - start > LONGEST_TOWER and (run := too_long_run(self.text, start, line.end, DEEPEST_NESTING)):
             self._too_deep(line, *run, "operators")
         if line.body is None and not self.open_blocks and recovery.ITEM_START.match(self.text, start):
             # Its block has lost its heading, or ends too early. The first item makes that point.
@@ -197,18 +195,14 @@ class _Scanner:
                 if len(brackets) == DEEPEST_NESTING + 1:
                     self._too_deep(line, here, DEEPEST_NESTING, "brackets")
             elif symbol == '"':
-                return self._give_up(
-                    line, here, "this quotation is never closed", 'end it with " on this line'
-                )
+                return self._give_up(line, here, "this quotation is never closed", 'end it with " on this line')
             elif brackets:
                 if symbol == _CLOSER_OF[self.text[brackets[-1]]]:
                     brackets.pop()
                 elif symbol in ")]};":
                     return self._unclosed(line, brackets)
             elif symbol in ")]":
-                return self._give_up(
-                    line, here, f"this {symbol} closes nothing", "remove it, or open a bracket"
-                )
+                return self._give_up(line, here, f"this {symbol} closes nothing", "remove it, or open a bracket")
             elif symbol in ";}" or (symbol == "\n" and not self._continues(line, here)):
                 return here
             elif symbol == "\n":
@@ -245,9 +239,7 @@ class _Scanner:
 
     def _too_deep(self, line: Line, position: int, limit: int, what: str) -> None:
         if not line.is_broken:
-            self.layout.errors.append(
-                too_deep(Span.of(self.layout.source, position, position + 1), limit, what)
-            )
+            self.layout.errors.append(too_deep(Span.of(self.layout.source, position, position + 1), limit, what))
         line.is_broken = True
 
     def _unclosed(self, line: Line, brackets: list[int]) -> int:
@@ -255,9 +247,7 @@ class _Scanner:
         line_end = self.text.find("\n", brackets[0])
         bracket = max(place for place in brackets if place < line_end or line_end < 0)
         opener = self.text[bracket]
-        return self._give_up(
-            line, bracket, f"this {opener} is never closed", f"close it with {_CLOSER_OF[opener]}"
-        )
+        return self._give_up(line, bracket, f"this {opener} is never closed", f"close it with {_CLOSER_OF[opener]}")
 
     def _give_up(self, line: Line, position: int, message: str, hint: str) -> int:
         """Reports an error, and skips the rest of that physical line, except for braces of blocks."""

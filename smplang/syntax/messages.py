@@ -17,21 +17,11 @@ _FIRST_WORD = re.compile(r"(?:not\s+)*(\w+)")
 _ARROW = re.compile(r"->|→|^\w+ *(=>|- )")
 
 # Terminals that show what kind of thing could have come next, in the order we prefer to name them.
-_KINDS = {
-    "[⊤⊥]": "a formula",
-    "accelerate": "a model",
-    "∞": "a number or a delay",
-    "⟨": "an event",
-}
+_KINDS = {"[⊤⊥]": "a formula", "accelerate": "a model", "∞": "a number or a delay", "⟨": "an event"}
 
 
 def syntax_error(
-    text: str,
-    position: int,
-    expected: Iterable[Any],
-    anchor: Anchor,
-    forms: Mapping[str, str],
-    form: str | None,
+    text: str, position: int, expected: Iterable[Any], anchor: Anchor, forms: Mapping[str, str], form: str | None
 ) -> Diagnostic:
     """The error for a line that the grammar could read up to `position`.
 
@@ -54,9 +44,7 @@ def syntax_error(
         return Diagnostic("decimals take a point, not a comma", "write 0.5, not 0,5", span)
     if len(token) == 1 and not token.isascii() and not token.isalnum() and token not in "¬∧∨→↔⊨⊤⊥◇□≤≥±∞⟨⟩∥":
         name = unicodedata.name(token, "unnamed").lower()
-        return Diagnostic(
-            f"unexpected character U+{ord(token):04X} ({name})", "remove it, or quote the name", span
-        )
+        return Diagnostic(f"unexpected character U+{ord(token):04X} ({name})", "remove it, or quote the name", span)
 
     terminals = {str(getattr(rule, "to_match", "")) for rule in expected}
     if keyword in forms and not is_transition:
@@ -70,16 +58,8 @@ def syntax_error(
     usage = forms.get(keyword, form)
     hint = (
         (hint_at(text, position) if position else hint_for_start(text) or hint_at(text, position))
-        or (
-            len(token) > 1
-            and token.isalpha()
-            and did_you_mean(token, sorted(terminals & keywords() - {token}))
-        )
-        or (
-            f"the form is: {usage}"
-            if usage
-            else "a statement starts with a word such as process, check or prob"
-        )
+        or (len(token) > 1 and token.isalpha() and did_you_mean(token, sorted(terminals & keywords() - {token})))
+        or (f"the form is: {usage}" if usage else "a statement starts with a word such as process, check or prob")
     )
     return Diagnostic(message, hint, span)
 

@@ -157,9 +157,7 @@ class _Reader:
         if declared is None:
             return None
         source = self._layout.source
-        name = tree.Name(
-            Span.of(source, *declared.span("name")), unicodedata.normalize("NFC", declared["name"])
-        )
+        name = tree.Name(Span.of(source, *declared.span("name")), unicodedata.normalize("NFC", declared["name"]))
         return tree.Unreadable(Span.of(source, line.start, line.body_end or line.end), name)
 
     def _node(self, line: Line, context: _Context) -> tree.Node | None:
@@ -179,9 +177,7 @@ class _Reader:
         items: list[tree.Node] = []
         otherwise: tuple[tuple[tree.Node, ...], Line] | None = None
         for line in reversed(lines):
-            leading = (
-                _ELSE.match(layout.text, line.start) if context is _MODEL and line.body is not None else None
-            )
+            leading = _ELSE.match(layout.text, line.start) if context is _MODEL and line.body is not None else None
             if leading and leading.end() >= line.end and otherwise is None:
                 otherwise = self._items(line.body or [], context), line
                 continue

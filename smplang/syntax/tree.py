@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Literal, TypeVar, dataclass_transform
+from dataclasses import FrozenInstanceError, dataclass, field
+from typing import TYPE_CHECKING, Literal, TypeVar, dataclass_transform
 
 from smplang.diagnostics import Span
 from smplang.enclosures import Relation
@@ -14,8 +14,9 @@ _Class = TypeVar("_Class", bound=type)
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
 def _node(cls: _Class) -> _Class:
-    # With no generated `__eq__` or `__repr__` the classes are made in half the time, at every start.
-    dataclass(frozen=True, eq=False, repr=False)(cls)
+    # Generating methods for each of these classes would take a tenth of the start-up time, so `Node` has them.
+    cls.__doc__ = cls.__doc__ or cls.__name__
+    dataclass(init=False, eq=False, repr=False)(cls)
     return cls
 
 
@@ -23,11 +24,17 @@ def _node(cls: _Class) -> _Class:
 class Node:
     span: Span
 
+    if not TYPE_CHECKING:
+
+        def __init__(self, *values, **named):
+            self.__dict__.update(zip(self.__match_args__, values, strict=False), **named)
+
+        def __setattr__(self, name, value):
+            raise FrozenInstanceError(name)
+
     def children(self) -> Iterator[Node]:
         for value in vars(self).values():
-            yield from (
-                part for part in (value if isinstance(value, tuple) else (value,)) if isinstance(part, Node)
-            )
+            yield from (part for part in (value if isinstance(value, tuple) else (value,)) if isinstance(part, Node))
 
     def walk(self) -> Iterator[Node]:
         """This node and all below it."""

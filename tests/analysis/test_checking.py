@@ -38,9 +38,7 @@ def satisfies(model, state, formula):
             return here[0] <= here[1] if isinstance(formula, logic.Implies) else here[0] == here[1]
         case logic.DelayBound(side, probability, time):
             return COMPARE[side](cdf(model.delays[state], time), probability)
-    rows = [
-        row for row in model.transitions_of(state) if satisfies(model, model.targets[row], formula.operand)
-    ]
+    rows = [row for row in model.transitions_of(state) if satisfies(model, model.targets[row], formula.operand)]
     compare = COMPARE[formula.side]
     if isinstance(formula, logic.WeightBound):
         return bool(rows) and all(compare(model.weights[row], formula.weight) for row in rows)
@@ -54,10 +52,7 @@ def test_every_state_agrees_with_the_definition(seed):
     if seed % 2:
         model, modal = random_weighted(rng), weight_bound
     else:
-        model, modal = (
-            random_process(rng, 5, rng.choice(["reactive", "generative"]), labels="pq"),
-            timed_markovian,
-        )
+        model, modal = (random_process(rng, 5, rng.choice(["reactive", "generative"]), labels="pq"), timed_markovian)
     for _ in range(5):
         formula = random_formula(rng, modal)
         truth = satisfying(model, formula, Budget())
@@ -110,8 +105,5 @@ def test_states_lists_every_declared_state_that_satisfies():
 )
 def test_an_operator_of_the_other_logic_is_an_error(statement, message):
     assert (
-        message
-        in error_of(
-            f"wts W {{ state w }}\nprocess P {{ state s ~ exp(1); s -> s : a! }}\n{statement}"
-        ).message
+        message in error_of(f"wts W {{ state w }}\nprocess P {{ state s ~ exp(1); s -> s : a! }}\n{statement}").message
     )

@@ -31,9 +31,7 @@ def environment():
 def offered(environment, text, *kinds, **options):
     """The cursor is at the ‸, or else at the end."""
     before, _, after = text.partition("‸")
-    return [
-        c.text for c in completions(before, environment, after, **options) if not kinds or c.kind in kinds
-    ]
+    return [c.text for c in completions(before, environment, after, **options) if not kinds or c.kind in kinds]
 
 
 def test_a_line_starts_with_a_statement(environment):
@@ -126,9 +124,7 @@ def test_paths(environment, tmp_path):
 
 
 def test_says_how_much_it_replaces(environment):
-    assert [(c.text, c.kind, c.replaces) for c in completions("size Rob", environment)] == [
-        ("Robot", "model", 3)
-    ]
+    assert [(c.text, c.kind, c.replaces) for c in completions("size Rob", environment)] == [("Robot", "model", 3)]
 
 
 def test_any_prefix_of_a_script_can_be_completed(environment):

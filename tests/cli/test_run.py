@@ -26,22 +26,9 @@ def run(capsys):
 
 
 def test_json_has_one_object_for_each_assertion_and_query(run):
-    status, output, errors = run(
-        "--json", "-e", MODELS + 'dist U V\nprint "note"\nfaster V U\nnot dist U V == inf'
-    )
+    status, output, errors = run("--json", "-e", MODELS + 'dist U V\nprint "note"\nfaster V U\nnot dist U V == inf')
     query, refuted, negated = map(json.loads, output.splitlines())
-    keys = [
-        "file",
-        "line",
-        "statement",
-        "verdict",
-        "value",
-        "method",
-        "reason",
-        "seconds",
-        "evidence",
-        "replay",
-    ]
+    keys = ["file", "line", "statement", "verdict", "value", "method", "reason", "seconds", "evidence", "replay"]
     assert (status, errors) == (1, "note\n")
     assert list(query) == list(refuted) == keys
     assert query["value"]["exact"] == "4/3"
@@ -89,11 +76,7 @@ def test_quiet_shows_only_what_does_not_hold(run):
 
 
 def test_several_files_run_apart_and_share_one_report(run, tmp_path):
-    scripts = {
-        "a.smp": MODELS + 'faster U V\ncheck U |= "<&\x01"',
-        "b.smp": "size U",
-        "c.smp": MODELS + "size U",
-    }
+    scripts = {"a.smp": MODELS + 'faster U V\ncheck U |= "<&\x01"', "b.smp": "size U", "c.smp": MODELS + "size U"}
     for name, text in scripts.items():
         (tmp_path / name).write_text(text)
     status, _, _ = run(*(tmp_path / name for name in scripts), "--junit", tmp_path / "report.xml")

@@ -53,12 +53,8 @@ def test_the_allowance_for_library_functions_covers_gamma(shape):
 
 def test_the_irwin_hall_distribution_is_exact():
     terms, time = 12, Fraction(9, 2)
-    expected = sum((-1) ** k * math.comb(terms, k) * (time - k) ** terms for k in range(5)) / math.factorial(
-        terms
-    )
-    assert (
-        probability_within(delays.sequence(*[delays.uniform(0, 1)] * terms), time, Budget()).exact == expected
-    )
+    expected = sum((-1) ** k * math.comb(terms, k) * (time - k) ** terms for k in range(5)) / math.factorial(terms)
+    assert probability_within(delays.sequence(*[delays.uniform(0, 1)] * terms), time, Budget()).exact == expected
 
 
 def test_a_tiny_probability_on_a_grid_has_significant_digits():

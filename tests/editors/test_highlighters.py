@@ -54,9 +54,7 @@ def vim_scopes(folder):
     if not shutil.which("vim"):
         pytest.skip("needs vim")
     (folder / "dump.vim").write_text(VIM_DUMP)
-    (folder / "vimrc").write_text(
-        f"set nocp enc=utf-8 noswapfile\nlet &rtp .= ',{SUPPORT / 'vim'}'\nsyntax on\n"
-    )
+    (folder / "vimrc").write_text(f"set nocp enc=utf-8 noswapfile\nlet &rtp .= ',{SUPPORT / 'vim'}'\nsyntax on\n")
     command = ["vim", "-es", "-i", "NONE", "-u", "vimrc", "-S", "dump.vim", *SCRIPTS]
     subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, check=True, timeout=120)
     return json.loads((folder / "scopes.json").read_text())

@@ -53,9 +53,7 @@ def test_helix_starts_the_server_for_smp_files():
 def test_vim_indents_blocks(tmp_path):
     text = "wts W {\n  for i in 0..2 {  // states\n    state s[i] {p}\n  }\n}\nsize W\n"
     (tmp_path / "a.smp").write_text(re.sub(r"(?m)^ +", "", text))
-    (tmp_path / "vimrc").write_text(
-        f"set nocp sw=2 et\nlet &rtp .= ',{SUPPORT / 'vim'}'\nfiletype plugin indent on"
-    )
+    (tmp_path / "vimrc").write_text(f"set nocp sw=2 et\nlet &rtp .= ',{SUPPORT / 'vim'}'\nfiletype plugin indent on")
     command = ["vim", "-es", "-i", "NONE", "-u", "vimrc", "-c", "normal gg=G", "-c", "wq", "a.smp"]
     subprocess.run(command, cwd=tmp_path, stdin=subprocess.DEVNULL, check=True, timeout=60)
     assert (tmp_path / "a.smp").read_text() == text
@@ -65,18 +63,14 @@ def test_vim_indents_blocks(tmp_path):
 def test_a_session_in_neovim(tmp_path, monkeypatch):
     for folder in ("CONFIG", "DATA", "STATE", "CACHE"):
         monkeypatch.setenv(f"XDG_{folder}_HOME", str(tmp_path))
-    (tmp_path / "a.smp").write_text(
-        'wts W { state s {p} }\nprint "😀", missing\ncheck W |= p\n', encoding="utf-8"
-    )
+    (tmp_path / "a.smp").write_text('wts W { state s {p} }\nprint "😀", missing\ncheck W |= p\n', encoding="utf-8")
     (tmp_path / "init.lua").write_text(
         f"vim.opt.runtimepath:append([[{SUPPORT / 'vim'}]])\n"
         f"require('smplang').setup({{ cmd = {{ [[{sys.executable}]], '-m', 'smplang', 'lsp' }} }})\n"
     )
     session = Path(__file__).with_name("session.lua")
     command = ["nvim", "--headless", "-n", "-u", "init.lua", "a.smp", "-S", session, "-c", "quitall!"]
-    subprocess.run(
-        command, cwd=tmp_path, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=120
-    )
+    subprocess.run(command, cwd=tmp_path, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=120)
     assert json.loads((tmp_path / "seen.json").read_text(encoding="utf-8")) == {
         "underlined": "missing",
         "errors_once_mended": 0,

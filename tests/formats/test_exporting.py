@@ -15,37 +15,8 @@ from tests.support.model_files import checked_load, contents
 from tests.support.random_models import exponential_delay, random_process, random_weighted
 from tests.support.scripts import error_of, results_of
 
-ODD_NAMES = [
-    "a b",
-    'q"r',
-    "x\\n",
-    "l\nm",
-    "// c",
-    "/* d",
-    "#",
-    "state",
-    "else",
-    "initial",
-    "for",
-    "if",
-    "label",
-]
-ODD_NAMES += [
-    "true",
-    "(a, b)",
-    "q[1]",
-    "q[01]",
-    "q[-0]",
-    "é'",
-    "",
-    "}",
-    "L_2",
-    "init",
-    "7",
-    "“x”",
-    "a−b",
-    "x²",
-]
+ODD_NAMES = ["a b", 'q"r', "x\\n", "l\nm", "// c", "/* d", "#", "state", "else", "initial", "for", "if", "label"]
+ODD_NAMES += ["true", "(a, b)", "q[1]", "q[01]", "q[-0]", "é'", "", "}", "L_2", "init", "7", "“x”", "a−b", "x²"]
 
 
 def source_of(model, name="M"):
@@ -91,9 +62,7 @@ def test_a_wts_reads_back_bisimilar(tmp_path):
 def odd_process(delay):
     following = dict(zip(ODD_NAMES, ODD_NAMES[1:] + ODD_NAMES[:1], strict=True))
     rows = [(name, target, f"{name or 'x'}?", 1) for name, target in following.items()]
-    return process(
-        dict.fromkeys(ODD_NAMES, delay), [*rows, ("a b", "#", "a_b?", 1)], {n: [n] for n in ODD_NAMES}
-    )
+    return process(dict.fromkeys(ODD_NAMES, delay), [*rows, ("a b", "#", "a_b?", 1)], {n: [n] for n in ODD_NAMES})
 
 
 def test_odd_names_survive_in_a_script(tmp_path):
@@ -171,9 +140,7 @@ def test_choices_and_stopping_mean_the_same_in_storm(tmp_path, delay, kind, form
 
 
 def test_the_export_says_what_is_dropped(tmp_path):
-    model = process(
-        {"s": delays.dirac(1), "t": delays.exp(1)}, [("s", "s", "a!", "1/3"), ("s", "s", "b!", "2/3")]
-    )
+    model = process({"s": delays.dirac(1), "t": delays.exp(1)}, [("s", "s", "a!", "1/3"), ("s", "s", "b!", "2/3")])
     said = exported(model, tmp_path / "m.drn")
     assert "type DTMC" in said and "outputs" in said and "1 unreachable state" in said
     assert contents(checked_load(tmp_path / "m.drn")[0])[2] == {(0, "tau!", 0): 1}
@@ -219,6 +186,4 @@ def test_random_automata_agree_with_storm(tmp_path, optimum):
         exported(model, path)
         queries = [f"prob {optimum} {operand} reach p" for operand in ("M", f'load("{path}")')]
         for result in results_of("\n".join([source_of(model), *queries])):
-            assert float(result.value.lower) == pytest.approx(
-                in_storm(path, f'P{optimum}=? [F "p"]'), abs=1e-4
-            )
+            assert float(result.value.lower) == pytest.approx(in_storm(path, f'P{optimum}=? [F "p"]'), abs=1e-4)

@@ -66,9 +66,7 @@ def test_a_state_that_can_act_at_once_does_not_wait(tmp_path):
 
 def test_choices_stay_distinct(tmp_path):
     names = ["a", "a", "a_1", "7", "choice_3", "b"]
-    text = "@type: MDP\n@nr_states\n1\n@model\nstate 0 init\n" + "".join(
-        f"action {n}\n0 : 1\n" for n in names
-    )
+    text = "@type: MDP\n@nr_states\n1\n@model\nstate 0 init\n" + "".join(f"action {n}\n0 : 1\n" for n in names)
     inputs = set(loaded(tmp_path, {"m.drn": text}).choices.inputs)
     assert inputs == {"a_0", "a_1'", "a_1", "choice_3'", "choice_3", "b"}
 
@@ -90,9 +88,7 @@ def by_definition(kind, rows, labels, start):
         states.append((str(delays.exp(total) if kind == "ctmc" else delays.dirac(1)), labels[state]))
         for position, row in enumerate(choices):
             for target, value in row:
-                transitions[state, f"choice_{position}?" if kind == "mdp" else "tau!", target] += (
-                    value / total
-                )
+                transitions[state, f"choice_{position}?" if kind == "mdp" else "tau!", target] += value / total
     return start, states, dict(transitions)
 
 
@@ -101,9 +97,7 @@ def as_files(rng, dialect, kind, rows, labels, start):
         return rng.choice([" ", " ", "\t", "  ", " " * 50])
 
     def spell(value):
-        return (
-            rng.choice([str(value), f"{float(value):e}", str(float(value))]) if kind == "ctmc" else str(value)
-        )
+        return rng.choice([str(value), f"{float(value):e}", str(float(value))]) if kind == "ctmc" else str(value)
 
     marks = [sorted(names) + ["init"] * (state == start) for state, names in enumerate(labels)]
     if dialect == "drn":
@@ -124,10 +118,7 @@ def as_files(rng, dialect, kind, rows, labels, start):
     names = ["q", "init", "p" * 200]
     if dialect == "storm":
         listed = [f"{state} {' '.join(own)}" for state, own in enumerate(marks) if own]
-        return {
-            "m.tra": "\n".join([kind, *lines]),
-            "m.lab": "\n".join(["#DECLARATION", *names, "#END", *listed]),
-        }
+        return {"m.tra": "\n".join([kind, *lines]), "m.lab": "\n".join(["#DECLARATION", *names, "#END", *listed])}
     counts = [len(rows), *[sum(map(len, rows))] * (kind == "mdp"), len(lines)]
     listed = [f"{state}: {' '.join(str(names.index(n)) for n in own)}" for state, own in enumerate(marks)]
     return {
@@ -148,9 +139,7 @@ def test_random_models_read_as_defined(tmp_path, monkeypatch, dialect, kind):
         labels = [{name for name in ("p" * 200, "q") if rng.random() < 0.4} for _ in range(count)]
         model = (kind, random_rows(rng, kind, count), labels, rng.randrange(count))
         (folder := tmp_path / str(trial)).mkdir()
-        assert contents(loaded(folder, as_files(rng, dialect, *model), f"kind = {kind}")) == by_definition(
-            *model
-        )
+        assert contents(loaded(folder, as_files(rng, dialect, *model), f"kind = {kind}")) == by_definition(*model)
 
 
 def in_tar(data):

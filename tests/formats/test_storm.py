@@ -46,9 +46,7 @@ def test_jani(storm, tmp_path):
         "type": "ctmc",
         "constants": [{"name": "r", "type": "real"}],
         "variables": [{"name": "x", "type": bit, "initial-value": 0}],
-        "automata": [
-            {"name": "a", "locations": [{"name": "l"}], "initial-locations": ["l"], "edges": [edge]}
-        ],
+        "automata": [{"name": "a", "locations": [{"name": "l"}], "initial-locations": ["l"], "edges": [edge]}],
         "system": {"elements": [{"automaton": "a"}]},
     }
     model = loaded(tmp_path, {"m.jani": json.dumps(jani)}, 'r = 2/7, done = "x = 1"')

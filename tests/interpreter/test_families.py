@@ -76,10 +76,7 @@ def test_delays_can_be_parameters_and_aliases_can_have_them():
         ("for i in 0..2 { state s[i] ~ exp(1 / i) }", "division by zero"),
         ("for i in 0..2 { state s[i] ~ exp(i) }", "exp needs a rate above 0"),
         ("state s; for i in 0..2 { s -> s : 1/2 }", "sum to 1.5"),
-        (
-            "state s; s -> s : a? 1/2; s -> s : b! 1/2",
-            "has no input, but the one on line 1 has only an input",
-        ),
+        ("state s; s -> s : a? 1/2; s -> s : b! 1/2", "has no input, but the one on line 1 has only an input"),
         ("state s; s -> s : a", "a is not declared"),
         ("state s; s -> s : -1/2", "between 0 and 1"),
         ("state s; state t; initial s; initial t", "one initial state"),
@@ -104,9 +101,7 @@ def test_a_family_with_no_instance_is_still_checked():
     assert [d.span.text for d in error.diagnostics] == ["rate", "t", "m"]
 
 
-@pytest.mark.parametrize(
-    ("limit", "least"), [("states", 50), ("transitions", 100), ("iterations", 50), ("digits", 60)]
-)
+@pytest.mark.parametrize(("limit", "least"), [("states", 50), ("transitions", 100), ("iterations", 50), ("digits", 60)])
 def test_limits_can_be_raised(limit, least):
     script = "wts W { for i in 1..50 { state s[i]; s[i] -> s[1] : 1, 10^60 } }"
     assert Session(limits=Limits(**{limit: least})).run(script) == []
@@ -118,7 +113,9 @@ def test_limits_can_be_raised(limit, least):
 @pytest.mark.parametrize(
     "script",
     [
-        "process A0(k) { state s }\n" + "".join(f"process A{n + 1}(k) = A{n}(k)\n" for n in range(600)) + "size A600(1)",
+        "process A0(k) { state s }\n"
+        + "".join(f"process A{n + 1}(k) = A{n}(k)\n" for n in range(600))
+        + "size A600(1)",
         "sat " + ("!" * 100 + "(") * 200 + "p" + ")" * 200,
     ],
     ids=["families", "prefixes"],

@@ -59,9 +59,7 @@ def test_printing_then_parsing_a_delay_is_the_identity(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_printing_then_parsing_a_number_is_the_identity(seed):
     rng = Random(seed)
-    number = Fraction(
-        rng.randint(1, 10 ** rng.randint(1, 40)), rng.choice([1, 3, 8, 2**70])
-    ) / 10 ** rng.randint(0, 50)
+    number = Fraction(rng.randint(1, 10 ** rng.randint(1, 40)), rng.choice([1, 3, 8, 2**70])) / 10 ** rng.randint(0, 50)
     assert last_result(f"speedup dirac({spell_number(number)}) dirac(1)").value.exact == number
 
 

@@ -44,10 +44,7 @@ POOL = [
 
 
 def described(diagnostics):
-    return [
-        (str(found), found.span.text, found.hint if found.severity == "error" else "")
-        for found in diagnostics
-    ]
+    return [(str(found), found.span.text, found.hint if found.severity == "error" else "") for found in diagnostics]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -57,14 +54,10 @@ def test_every_version_gets_the_diagnostics_of_a_fresh_check(seed, tmp_path):
     parts.sort(key=POOL.index)
     for version in range(30):
         if version % 10 == 0:
-            (tmp_path / "lib.smp").write_text(
-                rng.choice(["const lib = 1", "\nwts L { state s }", "const n = 3"])
-            )
+            (tmp_path / "lib.smp").write_text(rng.choice(["const lib = 1", "\nwts L { state s }", "const n = 3"]))
         place = rng.randrange(len(parts))
         taken = parts.pop(place) if rng.random() < 0.5 else None
-        parts.insert(
-            rng.randint(0, len(parts)) if taken else place, rng.choice([taken or "", rng.choice(POOL)])
-        )
+        parts.insert(rng.randint(0, len(parts)) if taken else place, rng.choice([taken or "", rng.choice(POOL)]))
         text = "\n".join(parts)
         fresh = check_script(parse(Source("main.smp", text)), tmp_path, Options())
         again = [found for _, found in document.check(text, {}).diagnostics]

@@ -47,9 +47,7 @@ def test_definitions(marked):
     pieces = marked.replace("‹", "").split("›")
     expected = [len("".join(pieces[:count])) for count in range(1, len(pieces))]
     text = answers.checked.script.source.text
-    assert [
-        Positions().offset(text, place.range.start) for place in answers.definitions(cursor) or ()
-    ] == expected
+    assert [Positions().offset(text, place.range.start) for place in answers.definitions(cursor) or ()] == expected
 
 
 @pytest.mark.parametrize(

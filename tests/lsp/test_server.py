@@ -30,13 +30,10 @@ PIGEONS = " & ".join(
 
 
 @pytest_lsp.fixture(
-    scope="module",
-    config=ClientServerConfig(server_command=[sys.executable, "-m", "smplang", "lsp", "--stdio"]),
+    scope="module", config=ClientServerConfig(server_command=[sys.executable, "-m", "smplang", "lsp", "--stdio"])
 )
 async def client(lsp_client: LanguageClient):
-    await lsp_client.initialize_session(
-        types.InitializeParams(pytest_lsp.client_capabilities("visual-studio-code"))
-    )
+    await lsp_client.initialize_session(types.InitializeParams(pytest_lsp.client_capabilities("visual-studio-code")))
     lsp_client.feature(types.WORKSPACE_CODE_LENS_REFRESH)(lambda params: None)
     yield
     await lsp_client.shutdown_session()
@@ -182,9 +179,7 @@ async def test_imports_are_read_from_open_buffers_before_files(opened, tmp_path)
 
 async def test_outline(opened):
     buffer = await opened(SCRIPT + "process Half {\n", "untitled:Untitled-1")
-    symbols = await buffer.client.text_document_document_symbol_async(
-        types.DocumentSymbolParams(buffer.document)
-    )
+    symbols = await buffer.client.text_document_document_symbol_async(types.DocumentSymbolParams(buffer.document))
     assert [s.name for s in symbols] == ["rate", "U", "check U |= up", "check s1 |= !up", "size U", "Half"]
     assert symbols[1].range == between(1, 0, 4, 1)
     assert [state.name for state in symbols[1].children] == ["s1"]
@@ -197,12 +192,7 @@ async def test_a_lens_runs_its_statement_alone_and_shows_the_verdict(opened, tmp
     assert [lens.range.start.line for lens in lenses] == [7, 8, 9, 10]
     reports = await asyncio.gather(buffer.click(lenses[1]), buffer.click(lenses[3]))
     assert [report["outcome"] for report in reports] == ["fails", "holds"]
-    assert [lens.command.title for lens in await buffer.lenses()] == [
-        "▶ Run",
-        "✗ fails",
-        "▶ Run",
-        "✓ holds: 1",
-    ]
+    assert [lens.command.title for lens in await buffer.lenses()] == ["▶ Run", "✗ fails", "▶ Run", "✓ holds: 1"]
     assert any("up is true in s1" in shown.message for shown in buffer.client.messages)
     assert list(tmp_path.iterdir()) == []
 

@@ -104,17 +104,13 @@ def test_odd_names_stay_text():
 
 def test_it_says_what_it_wrote_beside_the_script():
     Path("folder").mkdir()
-    Path("folder/s.smp").write_text(
-        'wts W { for i in 1..99 { state s[i]; s[1] -> s[i] : 1 } }; draw W to "w.dot"'
-    )
+    Path("folder/s.smp").write_text('wts W { for i in 1..99 { state s[i]; s[1] -> s[i] : 1 } }; draw W to "w.dot"')
     output = command_line("folder/s.smp").stdout
     assert "drew 20 states to folder/w.dot" in output and "too large to read" in output
     assert "too large to read" in Path("folder/w.dot").read_text()
 
 
-@pytest.mark.parametrize(
-    ("path", "message"), [("p.gif", "cannot tell the format"), ("no/p.dot", "cannot write")]
-)
+@pytest.mark.parametrize(("path", "message"), [("p.gif", "cannot tell the format"), ("no/p.dot", "cannot write")])
 def test_a_bad_path_is_a_placed_error(path, message):
     error = error_of(f'wts W {{ state s }}\ndraw W to "{path}"')
     assert message in error.message and (error.line, error.column) == (2, 11)

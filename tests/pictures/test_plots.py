@@ -28,9 +28,7 @@ def plotted(monkeypatch):
 
     def curves_of(text, **options):
         curves = []
-        monkeypatch.setattr(
-            "smplang.interpreter.statements.pictures.write_plot", lambda c, _: curves.extend(c)
-        )
+        monkeypatch.setattr("smplang.interpreter.statements.pictures.write_plot", lambda c, _: curves.extend(c))
         results_of(f'{MODELS}plot {text} to "p.svg"', **options)
         return curves
 

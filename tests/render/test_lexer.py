@@ -31,11 +31,7 @@ def test_its_words_are_those_of_the_grammar_and_the_functions():
         ("prob max (U ||min V) reach p; dist all U", Keyword, ["prob", "max", "min", "reach", "dist", "all"]),
         ("wts W { state check {max, to}; check -> to : 1; to -> check : 2 }", Keyword, ["wts", "state"]),
         ("check max |= m_full & size & within'", Keyword, ["check"]),
-        (
-            "wts W { if 1 < 2 { initial s } else { label s {p} } }",
-            Keyword,
-            ["wts", "if", "initial", "else", "label"],
-        ),
+        ("wts W { if 1 < 2 { initial s } else { label s {p} } }", Keyword, ["wts", "if", "initial", "else", "label"]),
         ("check U |= L_{r + 1} size", Keyword, ["check"]),
         ("check U |= L_1/3 p & l_0.9 2 & not m_full", Operator.Word, ["L_1/3", "l_0.9", "not"]),
         ("process U { s -> t : go? seed! 0.5 }; prob U <seed>", Name.Label, ["go?", "seed!", "seed"]),

@@ -183,9 +183,7 @@ def test_a_file_with_errors_can_be_mended_and_reloaded(enter):
 def test_save_reproduces_the_state_from_any_folder(tmp_path, monkeypatch):
     for folder in ("library", "saved", "elsewhere"):
         Path(folder).mkdir()
-    smplang.run(
-        'process P { state a ~ exp(1); state b ~ exp(2); a -> b; b -> a }; export P to "library/p.drn"'
-    )
+    smplang.run('process P { state a ~ exp(1); state b ~ exp(2); a -> b; b -> a }; export P to "library/p.drn"')
     shutil.copy("library/p.drn", "saved/near.drn")
     Path("library/lib.smp").write_text('const n = 1\nprocess Far = (load("p.drn"))\nconst k = 1')
     session = f"""import "library/lib.smp"

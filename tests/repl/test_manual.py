@@ -14,9 +14,7 @@ PAGE = (ROOT / "docs" / "repl.md").read_text(encoding="utf-8")
 EXCHANGE = re.compile(r"^smp> (.*(?:\n\.\.\.> .*)*)\n((?:(?!smp> ).*\n)*)", re.MULTILINE)
 
 
-@pytest.mark.parametrize(
-    "transcript", re.findall(r"```smp-repl\n(.*?)```", PAGE, re.DOTALL), ids=lambda t: t[5:25]
-)
+@pytest.mark.parametrize("transcript", re.findall(r"```smp-repl\n(.*?)```", PAGE, re.DOTALL), ids=lambda t: t[5:25])
 def test_transcript(transcript, tmp_path):
     repl = Repl(tmp_path)
     repl.output()

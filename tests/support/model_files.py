@@ -69,9 +69,7 @@ state 2 !4 done
     2 : 0.5
 """
 
-PRISM_TRA = (
-    "# Transitions (MDP)\n2 3 5\n0 0 0 0.25 send\n0 0 1 0.75 send\n0 1 0 1 wait\n1 0 0 0.125\n1 0 1 0.875\n"
-)
+PRISM_TRA = "# Transitions (MDP)\n2 3 5\n0 0 0 0.25 send\n0 0 1 0.75 send\n0 1 0 1 wait\n1 0 0 0.125\n1 0 1 0.875\n"
 PRISM_LAB = '# Labels\n0="init" 1="deadlock" 2="done"\n0: 0\n1: 2\n'
 STORM_TRA = "dtmc\n0 1 0.5\n0 2 0.5\n1 0 1\n2 1 0.25\n2 2 0.75\n"
 STORM_LAB = "#DECLARATION\ninit done\n#END\n0 init\n2 done\n"

@@ -10,9 +10,7 @@ from smplang.models.weighted import weighted_system
 def simple_delay(rng):
     """Dirac, uniform or exponential."""
     first, second = Fraction(rng.randint(1, 6), 2), Fraction(rng.randint(1, 4), 2)
-    return rng.choice(
-        [delays.dirac(first), delays.uniform(first - Fraction(1, 2), first + second), delays.exp(first)]
-    )
+    return rng.choice([delays.dirac(first), delays.uniform(first - Fraction(1, 2), first + second), delays.exp(first)])
 
 
 def exponential_delay(rng):
@@ -35,9 +33,7 @@ def random_weighted(rng, states=5, labels=("p", "q"), density=0.3):
     return weighted_system(names, transitions, random_labels(rng, names, labels))
 
 
-def random_process(
-    rng, states=4, kind="generative", letters="ab", delay=simple_delay, labels=(), stopping=0.1
-):
+def random_process(rng, states=4, kind="generative", letters="ab", delay=simple_delay, labels=(), stopping=0.1):
     """Probabilities are quarters. With the chance `stopping`, a row loses its last part."""
     names = [f"s{index}" for index in range(states)]
     transitions = []

@@ -53,9 +53,7 @@ def any_delay(rng):
             delays.uniform(half - Fraction(1, 2), half + Fraction(1, 7)),
             delays.weibull(rng.choice([Fraction(7, 10), 2]), half),
             delays.gamma(Fraction(5, 2), 4 * half),
-            delays.mix(
-                [(Fraction(1, 3), delays.dirac(half - Fraction(1, 2))), (Fraction(2, 3), delays.exp(2))]
-            ),
+            delays.mix([(Fraction(1, 3), delays.dirac(half - Fraction(1, 2))), (Fraction(2, 3), delays.exp(2))]),
         ]
     )
 
@@ -78,9 +76,7 @@ def solve(matrix, right):
         rows[column] = [Fraction(entry) / rows[column][column] for entry in rows[column]]
         for i, row in enumerate(rows):
             if i != column:
-                rows[i] = [
-                    entry - row[column] * other for entry, other in zip(row, rows[column], strict=True)
-                ]
+                rows[i] = [entry - row[column] * other for entry, other in zip(row, rows[column], strict=True)]
     return [row[-1] for row in rows]
 
 
@@ -131,9 +127,7 @@ def with_fixed_delays(model, hold, goal, deadline, optimum):
             if hold[s] and not goal[s] and 0 < lags[s] <= left:
                 gains = [sum(p * history[-lags[s]][t] for t, p in row) for row in rows_of(model, s)]
                 rewards[s] = best_of(optimum)(gains or [0])
-        values = [
-            chain_totals(chain, rewards) for chain in chains(model, hold & ~goal & (np.array(lags) == 0))
-        ]
+        values = [chain_totals(chain, rewards) for chain in chains(model, hold & ~goal & (np.array(lags) == 0))]
         history.append(list(map(best_of(optimum), zip(*values, strict=True))))
     return history[-1]
 
@@ -148,9 +142,7 @@ def by_matrix_exponential(model, hold, goal, deadline):
             for row in rows_of(model, state):
                 for target, probability in row:
                     generator[state, target] += mpmath.mpmathify(rate * probability)
-        column = mpmath.expm(generator * mpmath.mpmathify(deadline)) * mpmath.matrix(
-            goal.astype(int).tolist()
-        )
+        column = mpmath.expm(generator * mpmath.mpmathify(deadline)) * mpmath.matrix(goal.astype(int).tolist())
         return [Fraction(mpmath.nstr(value, 25)) for value in column]
 
 

@@ -16,9 +16,7 @@ def real(number):
 
 def contains(enclosure, reference, blur="1e-24"):
     """`blur` is the relative error of the reference itself."""
-    return real(enclosure.lower) <= reference * (1 + mpf(blur)) and reference * (1 - mpf(blur)) <= real(
-        enclosure.upper
-    )
+    return real(enclosure.lower) <= reference * (1 + mpf(blur)) and reference * (1 - mpf(blur)) <= real(enclosure.upper)
 
 
 def simple(rng, exact=False):
@@ -36,10 +34,7 @@ def simple(rng, exact=False):
         (delays.erlang(stages, a), lambda t: mpmath.gammainc(stages, 0, x * t, regularized=True)),
         (delays.triangular(0, a, a + b), triangle),
         (delays.weibull(a + 1, b), lambda t: -mpmath.expm1(-((t / y) ** (x + 1)))),
-        (
-            delays.gamma(a + Fraction(1, 8), b),
-            lambda t: mpmath.gammainc(x + 0.125, 0, y * t, regularized=True),
-        ),
+        (delays.gamma(a + Fraction(1, 8), b), lambda t: mpmath.gammainc(x + 0.125, 0, y * t, regularized=True)),
         (delays.lognormal(a - 1, b), lambda t: mpmath.ncdf((mpmath.log(t) - x + 1) / y) if t else mpf(0)),
     ]
     return rng.choice(choices[:5] if exact else choices)

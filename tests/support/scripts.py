@@ -49,9 +49,7 @@ def _declarations_of(source):
     from smplang.syntax.parser import parse
 
     statements = parse(Source("", source)).statements
-    return "\n".join(
-        statement.span.text for statement in statements if not isinstance(statement, tree.Command)
-    )
+    return "\n".join(statement.span.text for statement in statements if not isinstance(statement, tree.Command))
 
 
 def error_of(source, **options):

@@ -17,9 +17,7 @@ KINDS = ("reactive", "generative", "general")
 def rows(model):
     """For each state, {action: {target: probability}}."""
     table = [defaultdict(dict) for _ in range(model.state_count)]
-    for index, (source, target) in enumerate(
-        zip(model.sources.tolist(), model.targets.tolist(), strict=True)
-    ):
+    for index, (source, target) in enumerate(zip(model.sources.tolist(), model.targets.tolist(), strict=True)):
         table[source][model.actions[index]][target] = model.probabilities[index]
     return table
 
@@ -31,8 +29,7 @@ def subsets(items):
 def has_coupling(own, theirs, relation):
     """Equal masses, and Hall's condition on every subset."""
     return sum(own.values()) == sum(theirs.values()) and all(
-        sum(own[x] for x in subset)
-        <= sum(p for y, p in theirs.items() if any((x, y) in relation for x in subset))
+        sum(own[x] for x in subset) <= sum(p for y, p in theirs.items() if any((x, y) in relation for x in subset))
         for subset in subsets(list(own))
     )
 
@@ -111,12 +108,8 @@ def unfolded(rng, shape, delay=exponential_delay, copies=2, grain=4):
             for other, share in zip(names[target], shares, strict=True):
                 probability = shape.probabilities[index] * Fraction(share, sum(shares))
                 transitions.append((name, other, str(shape.actions[index]), probability))
-    delays = {
-        name: delay(rng) if delay else shape.delays[s] for s, group in enumerate(names) for name in group
-    }
-    return process(
-        delays, transitions, {name: shape.labels[s] for s, group in enumerate(names) for name in group}
-    )
+    delays = {name: delay(rng) if delay else shape.delays[s] for s, group in enumerate(names) for name in group}
+    return process(delays, transitions, {name: shape.labels[s] for s, group in enumerate(names) for name in group})
 
 
 def similar_processes(rng, count=2, kind=None, **options):

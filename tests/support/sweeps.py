@@ -23,9 +23,7 @@ def rows_of(text):
 
 
 def sizes_by_n(text):
-    return {
-        int(row["n"]): int(row["size P"]) if row["status"] == "ok" else row["notes"] for row in rows_of(text)
-    }
+    return {int(row["n"]): int(row["size P"]) if row["status"] == "ok" else row["notes"] for row in rows_of(text)}
 
 
 @contextmanager

@@ -19,11 +19,7 @@ _ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\r")
 class Repl:
     def __init__(self, folder, *arguments, **variables):
         environment = {key: value for key, value in os.environ.items() if key != "NO_COLOR"}
-        environment |= {
-            "TERM": "xterm",
-            "PROMPT_TOOLKIT_NO_CPR": "1",
-            "SMPLANG_HISTORY": str(folder / "history"),
-        }
+        environment |= {"TERM": "xterm", "PROMPT_TOOLKIT_NO_CPR": "1", "SMPLANG_HISTORY": str(folder / "history")}
         self.folder = folder
         self.child = pexpect.spawn(
             sys.executable,

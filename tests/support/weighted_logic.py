@@ -45,9 +45,7 @@ def satisfiable_by_enumeration(formula):
         effect = (effects - visited).pop()
         visited.add(effect)
         for values in product((False, True), repeat=len(labels)):
-            truth = dict(
-                zip(labels + modalities, [*values, *(e == KEEPS_BOUND for e in effect)], strict=True)
-            )
+            truth = dict(zip(labels + modalities, [*values, *(e == KEEPS_BOUND for e in effect)], strict=True))
             for part in parts:
                 truth[part] = truth[part] if part in truth else _connective(part, truth)
             if truth[formula]:

@@ -87,11 +87,7 @@ def test_close_values_and_like_names_stay_apart():
 @pytest.mark.parametrize("kind", [CsvTable, JsonTable])
 def test_a_file_cut_at_any_byte_keeps_its_whole_rows(tmp_path, kind):
     table, path = kind(grid(x="1:3"), QUESTIONS), tmp_path / "rows"
-    lines = [
-        table.line(answers(1)),
-        table.line(Answers.failure((Fraction(2),), "no")),
-        table.line(answers(3)),
-    ]
+    lines = [table.line(answers(1)), table.line(Answers.failure((Fraction(2),), "no")), table.line(answers(3))]
     data = "".join(f"{line}\n" for line in filter(None, [table.header, *lines])).encode()
     for length in range(len(data) + 1):
         path.write_bytes(data[:length])
@@ -103,13 +99,7 @@ def test_a_file_cut_at_any_byte_keeps_its_whole_rows(tmp_path, kind):
 @pytest.mark.parametrize("kind", [CsvTable, JsonTable])
 def test_other_files_are_not_resumed(tmp_path, kind):
     table, other = kind(grid(x="1"), QUESTIONS), kind(grid(y="1"), QUESTIONS)
-    for text in (
-        "notes",
-        "a,b\n1,2\n",
-        "[]\n",
-        f"{other.header or other.line(answers(1))}\n",
-        f"{table.header}\n1\n",
-    ):
+    for text in ("notes", "a,b\n1,2\n", "[]\n", f"{other.header or other.line(answers(1))}\n", f"{table.header}\n1\n"):
         (tmp_path / "rows").write_text(text)
         with pytest.raises(SmpError, match="this sweep"):
             finished_rows(tmp_path / "rows", table)

@@ -148,9 +148,7 @@ def test_errors_beyond_the_syntax_stop_at_a_hundred_too(line):
 
 @pytest.mark.parametrize("part", ["<a>^2", "(<a><b>)^n", "((<a>)^2<b>)^3"])
 def test_many_powers_side_by_side_are_no_tower(part):
-    assert (
-        parse(Source("", f"prob U {part * 200}\nprint {'2^2 + ' * 200}1\nsat {'L_1^a ' * 200}p")).errors == ()
-    )
+    assert parse(Source("", f"prob U {part * 200}\nprint {'2^2 + ' * 200}1\nsat {'L_1^a ' * 200}p")).errors == ()
 
 
 def test_nesting_up_to_the_limit_runs():

@@ -27,38 +27,8 @@ SCRIPTS = [ROOT / "tests/editors/everything.smp", *sorted((ROOT / "examples").gl
 PIECES = [
     *sorted(keywords()),
     *"{}()[]<>,;:.~^!?&|=+-*/%\"'\\#_\n\t\x0c\x00\u2028\u0301¬∧→⊨⊤∞⟨∥ℓ−“”😀٣²",
-    *[
-        "->",
-        "..",
-        "||min",
-        "|=",
-        "/*",
-        "*/",
-        "//",
-        "<>",
-        "[]",
-        "+-",
-        "L_",
-        "l_1",
-        "P>=",
-        "{\n",
-        "\n}",
-        '""',
-        "inf",
-    ],
-    *[
-        "0",
-        "-1",
-        "1/0",
-        "0.5",
-        "1e400",
-        "1e-400",
-        "1e99999",
-        "10^30",
-        "99999999999999999999",
-        "exp(1)",
-        "dirac(0)",
-    ],
+    *["->", "..", "||min", "|=", "/*", "*/", "//", "<>", "[]", "+-", "L_", "l_1", "P>=", "{\n", "\n}", '""', "inf"],
+    *["0", "-1", "1/0", "0.5", "1e400", "1e-400", "1e99999", "10^30", "99999999999999999999", "exp(1)", "dirac(0)"],
 ]
 OPTIONS = Options(timeout=2, limits=Limits(states=20_000, transitions=100_000, iterations=100_000))
 
@@ -67,11 +37,7 @@ def mutated(text, rng):
     tokens = re.findall(r"\w+|\s+|.", re.sub(r"(?m)^//.*\n", "", text))
     for _ in range(rng.choice([1, 1, 2, 3, 8])):
         place, other = rng.randrange(len(tokens)), rng.randrange(len(tokens))
-        alike = [
-            token
-            for token in tokens
-            if token[:1].isdigit() == tokens[place][:1].isdigit() and token.isalnum()
-        ]
+        alike = [token for token in tokens if token[:1].isdigit() == tokens[place][:1].isdigit() and token.isalnum()]
         tokens[place : place + 1] = rng.choice(
             [
                 [""],

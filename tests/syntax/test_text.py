@@ -18,9 +18,7 @@ def structure(part):
     if isinstance(part, tuple):
         return [structure(inner) for inner in part]
     if isinstance(part, tree.Node):
-        return type(part).__name__, [
-            structure(getattr(part, f.name)) for f in fields(part) if f.name != "span"
-        ]
+        return type(part).__name__, [structure(getattr(part, f.name)) for f in fields(part) if f.name != "span"]
     return part
 
 
@@ -48,14 +46,8 @@ def read(text):
         ("prob U < a >\nsat p", "prob U <a>; sat p"),
         ("sat and\nsat or", "sat and; sat or"),
         ("wts W\n{\n state s {a,\n b}\n s ->\n s : 1,\n 2\n}", "wts W { state s {a, b}; s -> s : 1, 2 }"),
-        (
-            "wts W { if a and\n b { state s }\n else\n { state t } }",
-            "wts W { if a & b { state s } else { state t } }",
-        ),
-        (
-            "process U { s -> t : a!\n s -> or\n t -> s : b?\n}",
-            "process U { s -> t : a!; s -> or; t -> s : b? }",
-        ),
+        ("wts W { if a and\n b { state s }\n else\n { state t } }", "wts W { if a & b { state s } else { state t } }"),
+        ("process U { s -> t : a!\n s -> or\n t -> s : b?\n}", "process U { s -> t : a!; s -> or; t -> s : b? }"),
         ("proof P {\n 10: p and\n q by prop 1,\n 2\n}", "proof P { 10: p & q by prop 1, 2 }"),
         ("sat p // sat r\nsat q # sat r", "sat p; sat q"),
         ('/* a\n // b */ sat /* ; { ( " */ p', "sat p"),

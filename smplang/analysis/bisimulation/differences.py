@@ -60,9 +60,7 @@ def unequal_masses(steps: Steps, one: int, other: int) -> tuple[int, Fraction, F
 class Tracer:
     """Follows obstacles in two models that lie side by side, and puts what it finds into words."""
 
-    def __init__(
-        self, first: Model, second: Model, steps: Steps, obstacles: Obstacles, *, swap: bool
-    ) -> None:
+    def __init__(self, first: Model, second: Model, steps: Steps, obstacles: Obstacles, *, swap: bool) -> None:
         """With `swap`, the user wrote the second model on the left."""
         self.first, self.second, self.steps, self.obstacles, self.swap = first, second, steps, obstacles, swap
 
@@ -79,10 +77,7 @@ class Tracer:
             own, rival = (step.target for step in obstacle.blamed)
             one, other = (rival, own) if obstacle.is_reversed else (own, rival)
             further += one, other
-        pairs = np.append(path, np.array(further, dtype=np.int64)).reshape(-1, 2) - (
-            0,
-            self.first.state_count,
-        )
+        pairs = np.append(path, np.array(further, dtype=np.int64)).reshape(-1, 2) - (0, self.first.state_count)
         return Difference(pairs[:, ::-1] if self.swap else pairs, *found)
 
     def _place(self, state: int) -> tuple[Model, int]:
@@ -124,10 +119,7 @@ class Tracer:
         if isinstance(both, Process):
             own, theirs = (spell_number(mass(steps)) for steps in (obstacle.steps, obstacle.matches))
             action = both.actions.table[step.mark]
-            return (
-                "probabilities",
-                f"{action} takes {mover} {goal} with probability {own}, and {rival} with {theirs}",
-            )
+            return ("probabilities", f"{action} takes {mover} {goal} with probability {own}, and {rival} with {theirs}")
         reply = f"with {_weights(obstacle.matches)}" if obstacle.matches else "has no such transition"
         return "weights", f"{mover} moves {goal} with {_weights(obstacle.steps)}, and {rival} {reply}"
 

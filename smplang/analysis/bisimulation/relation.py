@@ -42,9 +42,7 @@ def bisimilar(left: Model, right: Model, weighted: bool = False, budget: Budget 
     def refuted(partition: Partition, *, has_formula: bool) -> Comparison:
         steps, obstacles = partition.steps, partial(partition_obstacle, partition)
         difference = Tracer(left, right, steps, obstacles, swap=False).difference(np.array([starts]), budget)
-        formula = (
-            separating_formula(steps, obstacles, *starts, budget, symmetric=True) if has_formula else None
-        )
+        formula = separating_formula(steps, obstacles, *starts, budget, symmetric=True) if has_formula else None
         return Comparison(Verdict.FAILS, difference, formula, is_beyond_logic=not has_formula)
 
     # A difference in bounds is one in weights too, and it alone has a formula.
@@ -57,8 +55,4 @@ def bisimilar(left: Model, right: Model, weighted: bool = False, budget: Budget 
             return refuted(partition, has_formula=False)
     elif colours.fine is not colours.coarse:
         partition = coarsest_partition(partition.steps, colours.fine, budget)
-    return (
-        Comparison(Verdict.HOLDS)
-        if partition.joins(*starts)
-        else Comparison(Verdict.UNKNOWN, reason=_UNDECIDED)
-    )
+    return Comparison(Verdict.HOLDS) if partition.joins(*starts) else Comparison(Verdict.UNKNOWN, reason=_UNDECIDED)

@@ -50,9 +50,7 @@ def equally_fast(
     return decide_both_ways(_claim(first, second, within, eps, history), budget or Budget())
 
 
-def _claim(
-    fast: Process, slow: Process, within: ExactNumber | None, eps: ExactNumber, history: bool
-) -> Claim:
+def _claim(fast: Process, slow: Process, within: ExactNumber | None, eps: ExactNumber, history: bool) -> Claim:
     claim = Claim(fast, slow, None if within is None else exact_number(within), exact_number(eps), history)
     if claim.eps < 0 or (claim.eps if claim.within is None else claim.within < 0):
         raise SmpError("within and eps must be at least 0, and eps needs within")
@@ -90,9 +88,7 @@ def decide(claim: Claim, budget: Budget, parts: Compositions | None = None) -> F
     if claim.eps:
         return unsettled
     bound = spell_number(_typical_horizon(claim, 10) if claim.within is None else claim.within)
-    return replace(
-        unsettled, reason=f"{unsettled.reason}; with `within {bound} eps 0.01` the question is decidable"
-    )
+    return replace(unsettled, reason=f"{unsettled.reason}; with `within {bound} eps 0.01` the question is decidable")
 
 
 def _methods(claim: Claim, parts: Compositions | None) -> Iterator[tuple[_Method, float]]:
@@ -126,21 +122,15 @@ def _stepwise(claim: Claim, budget: Budget, most_pairs: int) -> Finding | None:
     start = (fast.start, slow.start)
     simulations = [Simulation(claim, budget)]
     if fast.names[fast.start] == slow.names[slow.start]:
-        simulations.insert(
-            0, Simulation(claim, budget, lambda one, other: fast.names[one] == slow.names[other])
-        )
+        simulations.insert(0, Simulation(claim, budget, lambda one, other: fast.names[one] == slow.names[other]))
     for simulation in simulations:
-        if simulation.holds(start, most_pairs) and (
-            fast.state_with_choice is None or can_transfer(simulation, start)
-        ):
+        if simulation.holds(start, most_pairs) and (fast.state_with_choice is None or can_transfer(simulation, start)):
             return proof
     return None
 
 
 def _quick_pairs(claim: Claim) -> int:
-    return _SPARE_PAIRS + _QUICK_PAIRS_FOR_A_STATE * (
-        claim.fast.transition_count + claim.slow.transition_count
-    )
+    return _SPARE_PAIRS + _QUICK_PAIRS_FOR_A_STATE * (claim.fast.transition_count + claim.slow.transition_count)
 
 
 def _quick_stepwise(claim: Claim, budget: Budget) -> Finding | None:
@@ -153,16 +143,10 @@ def _full_stepwise(claim: Claim, budget: Budget) -> Finding | None:
 
 
 def _by_monotonicity(claim: Claim, parts: Compositions, budget: Budget) -> Finding | None:
-    if (claim.history and not parts.has_one_context) or monotonic(
-        parts, budget=budget
-    ).verdict is not Verdict.HOLDS:
+    if (claim.history and not parts.has_one_context) or monotonic(parts, budget=budget).verdict is not Verdict.HOLDS:
         return None
     found = decide(replace(claim, fast=parts.fast, slow=parts.slow), budget)
-    return (
-        Finding.proved(f"monotonicity, from {found.method} on the parts")
-        if found.verdict is Verdict.HOLDS
-        else None
-    )
+    return Finding.proved(f"monotonicity, from {found.method} on the parts") if found.verdict is Verdict.HOLDS else None
 
 
 def _exactly(claim: Claim, budget: Budget) -> Finding:

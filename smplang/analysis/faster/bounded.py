@@ -71,9 +71,7 @@ class BoundedSearch:
         """About how many times too wide the bounds of the undecided words are."""
         units = sorted(delay.unit for delay in moving_delays(claim.slow) if delay.unit)
         steps = self.horizon / units[len(units) // 2] if units else 0
-        self.cells = min(
-            max(_FEWEST_CELLS, 1 << int(_CELLS_FOR_A_STEP * steps).bit_length()), _MOST_FIRST_CELLS
-        )
+        self.cells = min(max(_FEWEST_CELLS, 1 << int(_CELLS_FOR_A_STEP * steps).bit_length()), _MOST_FIRST_CELLS)
         if suits_poisson_clock(self.delays, self.horizon):
             self.cells = _FEWEST_CELLS
 
@@ -88,8 +86,7 @@ class BoundedSearch:
             witness = witness or self._refine()
         except (OutOfTime, OutOfRoom) as stop:
             return Finding.open(
-                METHOD,
-                f"{stage} ran out of {'time' if isinstance(stop, OutOfTime) else 'memory'}: {self._progress()}",
+                METHOD, f"{stage} ran out of {'time' if isinstance(stop, OutOfTime) else 'memory'}: {self._progress()}"
             )
         if witness:
             return Finding.refuted(METHOD, witness)
@@ -100,7 +97,8 @@ class BoundedSearch:
         )
 
     def _progress(self) -> str:
-        reached = f"{counted(self.tree.widths.total(), 'word')} of up to {max(self.tree.widths, default=0):,} letters were examined"
+        words, longest = counted(self.tree.widths.total(), "word"), max(self.tree.widths, default=0)
+        reached = f"{words} of up to {longest:,} letters were examined"
         if not self.undecided:
             return f"{reached}; a larger eps or a smaller time bound needs fewer"
         worst = max(self.undecided, key=self.undecided.__getitem__)
@@ -123,18 +121,14 @@ class BoundedSearch:
             self.cells *= 1 << math.ceil(math.log2(min(max(1.2 * self.shortfall, 2), _MOST_REFINEMENT)))
             self.shortfall = 0.0
             clock = self.clock(min(self.cells, _MOST_CELLS))
-            is_last = self.cells >= (
-                _MOST_POISSON_READINGS if isinstance(clock, PoissonClock) else _MOST_CELLS
-            )
+            is_last = self.cells >= (_MOST_POISSON_READINGS if isinstance(clock, PoissonClock) else _MOST_CELLS)
             try:
                 witness = self.examine(self.tree.revisit(clock, list(self.undecided)), clock, is_revisit=True)
             except OutOfRoom:
                 witness, is_last = None, True
             if witness is None and (is_exact or is_last):
                 # Exact arithmetic may be far slower than the next grid, so it gets about as long as this one.
-                turn = self.budget.lasting(
-                    math.inf if is_last else time.monotonic() - started + _LEAST_EXACT_SECONDS
-                )
+                turn = self.budget.lasting(math.inf if is_last else time.monotonic() - started + _LEAST_EXACT_SECONDS)
                 with suppress(OutOfTime):
                     witness = self._exactly(turn)
             if witness or is_last:
@@ -146,11 +140,7 @@ class BoundedSearch:
         allowed = float_below(self.claim.eps)
         is_coarse = not (is_revisit or isinstance(clock, PoissonClock) or self.cells >= _MOST_FIRST_CELLS)
         for level in levels:
-            if (
-                is_coarse
-                and level.length > clock.transform.points
-                and any(delay.unit for delay in self.delays)
-            ):
+            if is_coarse and level.length > clock.transform.points and any(delay.unit for delay in self.delays):
                 raise _TooCoarse
             lags = clock.highest(level.slow.upper - level.fast.lower)
             doubtful = ~(lags <= allowed)
@@ -169,9 +159,7 @@ class BoundedSearch:
         least, most = excess.max(axis=1), lags[rows] - float(self.claim.eps)
         self.shortfall = max(self.shortfall, float(((most - least) / (np.abs(most + least) + 1e-300)).max()))
         row, best = map(int, np.unravel_index(np.argmax(excess), excess.shape))
-        slow, fast = (
-            clock.enclosure(b.lower[rows[row]], b.upper[rows[row]], best) for b in (level.slow, level.fast)
-        )
+        slow, fast = (clock.enclosure(b.lower[rows[row]], b.upper[rows[row]], best) for b in (level.slow, level.fast))
         if not (excess[row, best] > 0 and slow.lower - fast.upper > self.claim.eps):
             return None
         # A simple time at which the lag is nearly as large.

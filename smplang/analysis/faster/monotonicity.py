@@ -106,9 +106,7 @@ class _Side:
         steps = {pairs[0]: 0}
         for pair in pairs:
             self.budget.check()
-            for successor in (
-                product(own(pair[0]), other(pair[1])) if self._may_move_after(steps[pair]) else ()
-            ):
+            for successor in product(own(pair[0]), other(pair[1])) if self._may_move_after(steps[pair]) else ():
                 if successor not in steps:
                     steps[successor] = steps[pair] + 1
                     pairs.append(successor)
@@ -122,9 +120,7 @@ class _Side:
         from smplang.delays.dominance import dominates
 
         own, other = self.part.delays.codes.tolist(), self.context.delays.codes.tolist()
-        first_with = {
-            (own[state], other[partner]): (state, partner) for state, partner in reversed(self.steps)
-        }
+        first_with = {(own[state], other[partner]): (state, partner) for state, partner in reversed(self.steps)}
         for pair in sorted(first_with.values(), key=self.steps.__getitem__):
             self.budget.check()
             alone = self.part.delays[pair[0]]
@@ -143,9 +139,7 @@ class _Side:
         states, steps = [self.context.start], {self.context.start: 0}
         for state in states:
             self.budget.check()
-            for action, targets in (
-                self.context_moves(state).items() if self._may_move_after(steps[state]) else ()
-            ):
+            for action, targets in self.context_moves(state).items() if self._may_move_after(steps[state]) else ():
                 if len(targets) > 1:
                     name = self.context.names[state]
                     text = f"in the second context, {action} leads from {name} to more than one state"
@@ -189,26 +183,18 @@ class _Side:
                 text = f"a scheduler can give {name} {uses}, with total mass {spell_number(weight)}, above 1"
                 yield Monotonicity(Verdict.FAILS, "the slower part's moves", (name, *names), text)
 
-    def _heaviest_matching(
-        self, actions: list[str], partners: list[int]
-    ) -> tuple[Fraction, list[tuple[int, str]]]:
+    def _heaviest_matching(self, actions: list[str], partners: list[int]) -> tuple[Fraction, list[tuple[int, str]]]:
         import networkx
 
         masses: dict[tuple[int, str], Fraction] = {}
         for action in actions:
             offers = [(sum(p for _, p in self.context_moves(w).get(action, ())), w) for w in partners]
             # No matching needs more partners for one action than there are actions.
-            masses |= {
-                (w, action): Fraction(mass)
-                for mass, w in sorted(offers, reverse=True)[: len(actions)]
-                if mass
-            }
+            masses |= {(w, action): Fraction(mass) for mass, w in sorted(offers, reverse=True)[: len(actions)] if mass}
         scale = math.lcm(*(mass.denominator for mass in masses.values()))
         graph = networkx.Graph()
         graph.add_weighted_edges_from((*edge, int(mass * scale)) for edge, mass in masses.items())
-        matched = sorted(
-            edge if edge in masses else edge[::-1] for edge in networkx.max_weight_matching(graph)
-        )
+        matched = sorted(edge if edge in masses else edge[::-1] for edge in networkx.max_weight_matching(graph))
         return sum((masses[edge] for edge in matched), Fraction(0)), matched
 
     def actions(self) -> Iterator[tuple[str, str]]:

@@ -50,10 +50,7 @@ class Prefix:
     def extended(self, fast: Walker, slow: Walker) -> Iterator[Prefix]:
         for letter in sorted({letter for state in self.slow for letter in slow.moves(state)}):
             yield Prefix(
-                (*self.letters, letter),
-                fast.step(self.fast, letter),
-                slow.step(self.slow, letter),
-                self.passed,
+                (*self.letters, letter), fast.step(self.fast, letter), slow.step(self.slow, letter), self.passed
             )
 
 
@@ -85,9 +82,7 @@ class WordSearch:
             self.is_complete = False
         if self.is_complete and not pending:
             return Finding.proved(METHOD)
-        return Finding.open(
-            METHOD, f"no witness was found among the words of up to {length:,} letters, and no proof"
-        )
+        return Finding.open(METHOD, f"no witness was found among the words of up to {length:,} letters, and no proof")
 
     def _verdict(self, timings: tuple[Timing, Timing]) -> Verdict:
         return compare(*timings, self.table, self.claim.within, self.budget).verdict
@@ -97,9 +92,7 @@ class WordSearch:
         self.is_complete &= found.verdict is Verdict.HOLDS
         if found.time is None:
             return None
-        return witness_from(
-            self.claim, folded(prefix.letters), prefix.timings, self.table, found.time, self.budget
-        )
+        return witness_from(self.claim, folded(prefix.letters), prefix.timings, self.table, found.time, self.budget)
 
     def _continued(self, prefix: Prefix) -> Prefix | Witness | None:
         """What is left to explore below a word."""
@@ -114,23 +107,15 @@ class WordSearch:
         lengths = [length for passed, length in prefix.passed if passed == pair]
         if any(self._verdict(self._lap(prefix, pair, length)) is Verdict.HOLDS for length in lengths[-4:]):
             return None
-        if (
-            len(lengths) >= LAPS_BEFORE_PUMPING
-            and pair not in self.pumped
-            and len(self.pumped) < _MOST_PUMPED_LOOPS
-        ):
+        if len(lengths) >= LAPS_BEFORE_PUMPING and pair not in self.pumped and len(self.pumped) < _MOST_PUMPED_LOOPS:
             self.pumped.add(pair)
-            if witness := pumped(
-                self.claim, prefix.letters[: lengths[-1]], prefix.letters[lengths[-1] :], self.budget
-            ):
+            if witness := pumped(self.claim, prefix.letters[: lengths[-1]], prefix.letters[lengths[-1] :], self.budget):
                 return witness
         return Prefix(prefix.letters, fast, slow, (*prefix.passed, (pair, len(prefix.letters))))
 
     def _can_go_on(self, state: int, timing: Timing) -> bool:
         within = self.claim.within
-        return bool(self.slow.moves(state)) and (
-            within is None or min(map(self.table.earliest, timing)) <= within
-        )
+        return bool(self.slow.moves(state)) and (within is None or min(map(self.table.earliest, timing)) <= within)
 
     def _is_simulated(self, live: Prefix) -> bool:
         if not 0 < len(live.fast) * len(live.slow) <= _MOST_PAIRS_COMPARED:
@@ -143,7 +128,6 @@ class WordSearch:
         """The timings of going round from the pair to itself."""
         lap = folded(prefix.letters[since:])
         fast, slow = (
-            w.follow(w.start(state), lap).get(state, {})
-            for w, state in zip((self.fast, self.slow), pair, strict=True)
+            w.follow(w.start(state), lap).get(state, {}) for w, state in zip((self.fast, self.slow), pair, strict=True)
         )
         return fast, slow

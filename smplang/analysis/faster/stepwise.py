@@ -42,9 +42,7 @@ def is_retimed_copy(claim: Claim, budget: Budget) -> bool:
     if not fast.has_same_transitions(slow):
         return False
     moving = (np.diff(fast.offsets) > 0) & fast.reachable
-    for own, other in (
-        fast.delays.take(moving).zip_with(slow.delays.take(moving), lambda *delays: delays).table
-    ):
+    for own, other in fast.delays.take(moving).zip_with(slow.delays.take(moving), lambda *delays: delays).table:
         budget.check()
         if not is_as_fast(own, other, claim.within, budget):
             return False
@@ -60,9 +58,7 @@ class Simulation:
         self.slow_menu: Callable[[int], Menu] = cache(lambda state: menu_of(claim.slow, state))
         fast, slow = claim.fast.delays, claim.slow.delays
         self._codes = fast.codes.tolist(), slow.codes.tolist()
-        self._is_as_fast = cache(
-            lambda f, s: is_as_fast(fast.table[f], slow.table[s], claim.within, self.budget)
-        )
+        self._is_as_fast = cache(lambda f, s: is_as_fast(fast.table[f], slow.table[s], claim.within, self.budget))
         self._alive: dict[Pair, bool] = {}
         self._parents: dict[Pair, list[Pair]] = {}
         self._unexplored: deque[Pair] = deque()

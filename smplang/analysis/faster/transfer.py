@@ -77,9 +77,7 @@ class _Growth:
         """The sets of states that `fast` may stand for, the most promising first."""
         name, names = self.claim.fast.names[fast], self.claim.slow.names
         idle = tuple(slow for slow in candidates if not self.simulation.slow_menu(slow))
-        busy = sorted(
-            set(candidates) - set(idle), key=lambda s: ((fast, s) not in self.pairs, names[s] != name, s)
-        )
+        busy = sorted(set(candidates) - set(idle), key=lambda s: ((fast, s) not in self.pairs, names[s] != name, s))
         groups: dict[Hashable, list[int]] = {}
         for slow in busy:
             if (role := self._role(fast, slow)) is None or self.roles.get(fast, [])[:1] in ([], [role]):

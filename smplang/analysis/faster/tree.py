@@ -72,10 +72,7 @@ class WordTree:
         return self._walk(clock, known, None)
 
     def _walk(self, clock: Clock, known: dict[int, int] | None, longest: int | None) -> Iterator[Level]:
-        steppers = (
-            Stepper(self.claim.fast, self.alphabet, clock),
-            Stepper(self.claim.slow, self.alphabet, clock),
-        )
+        steppers = (Stepper(self.claim.fast, self.alphabet, clock), Stepper(self.claim.slow, self.alphabet, clock))
         pending = deque([_Batch(np.zeros(1, dtype=np.int64), 0, steppers[0].start(), steppers[1].start())])
         held = pending[0].size
         while pending:
@@ -121,8 +118,5 @@ def _split(batch: _Batch, steppers: tuple[Stepper, Stepper]) -> Iterator[_Batch]
         return
     for first, end in zip(starts, [*starts[1:], words], strict=True):
         yield _Batch(
-            batch.nodes[first:end],
-            batch.length,
-            batch.fast.of_words(first, end),
-            batch.slow.of_words(first, end),
+            batch.nodes[first:end], batch.length, batch.fast.of_words(first, end), batch.slow.of_words(first, end)
         )

@@ -36,9 +36,7 @@ _MOST_WORDS = 1_000_000
 
 def is_unambiguous(process: Process) -> bool:
     letters = process.actions.map(lambda action: action.letter)
-    keys = (process.sources.astype(np.int64) * len(letters.table) + letters.codes)[
-        process.reachable[process.sources]
-    ]
+    keys = (process.sources.astype(np.int64) * len(letters.table) + letters.codes)[process.reachable[process.sources]]
     return len(np.unique(keys)) == len(keys)
 
 
@@ -153,22 +151,13 @@ class _Search:
 
     def _children(self, parent: _Node, cancelling: bool) -> Iterator[_Node]:
         here, there = parent.pair
-        fast, slow = (
-            total([parent.fast, self.fast.counts(here)]),
-            total([parent.slow, self.slow.counts(there)]),
-        )
+        fast, slow = (total([parent.fast, self.fast.counts(here)]), total([parent.slow, self.slow.counts(there)]))
         if cancelling:
             fast, slow = without(fast, slow), without(slow, fast)
         for letter, ((target, needed),) in self.slow.moves(there).items():
             ((answer, offered),) = self.fast.moves(here).get(letter, [(-1, fmpq(0))])
             yield _Node(
-                (answer, target),
-                parent.ratio * offered / needed,
-                fast,
-                slow,
-                parent,
-                letter,
-                parent.length + 1,
+                (answer, target), parent.ratio * offered / needed, fast, slow, parent, letter, parent.length + 1
             )
 
     def _is_too_late(self, node: _Node) -> bool:

@@ -40,12 +40,7 @@ def confirmed(claim: Claim, word: Word, times: Iterable[Fraction], budget: Budge
 
 
 def witness_from(
-    claim: Claim,
-    word: Word,
-    timings: tuple[Timing, Timing],
-    table: DelayTable,
-    time: Fraction,
-    budget: Budget,
+    claim: Claim, word: Word, timings: tuple[Timing, Timing], table: DelayTable, time: Fraction, budget: Budget
 ) -> Witness:
     """For a word with these timings, fast and slow, that is proved to lag at `time`.
 

@@ -70,9 +70,7 @@ class _Search:
     def run(self, later: Callable[[int, int], int], limit: int) -> Mask:
         """`later(time, code)` puts the delay with this code before a time."""
         system = self.system
-        needed = (
-            np.diff(system.first_choices) if self.optimum == "min" else np.ones(system.size, dtype=np.int64)
-        )
+        needed = np.diff(system.first_choices) if self.optimum == "min" else np.ones(system.size, dtype=np.int64)
         offsets, incoming = (array.data for array in system.incoming)
         owners, codes = system.owners.data, system.delays.codes.data
         awaited, lacking, settled = self.awaited.data, needed.data, self.settled.data

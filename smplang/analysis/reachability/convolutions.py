@@ -72,9 +72,7 @@ class WithinBlock:
 
     def __init__(self, convolutions: list[Convolution]) -> None:
         rare = [convolution for convolution in convolutions if len(convolution.rows) <= _ROWS_OF_A_RARE_DELAY]
-        self._common = [
-            convolution for convolution in convolutions if len(convolution.rows) > _ROWS_OF_A_RARE_DELAY
-        ]
+        self._common = [convolution for convolution in convolutions if len(convolution.rows) > _ROWS_OF_A_RARE_DELAY]
         self._rare_rows = np.array([row for convolution in rare for row in convolution.rows], dtype=np.int64)
         self._rare_weights = np.array([convolution.near for convolution in rare for _ in convolution.rows])
 

@@ -7,14 +7,7 @@ from fractions import Fraction
 
 from flint import ctx, fmpq
 
-from smplang.analysis.reachability.elimination import (
-    REWARD,
-    Allowance,
-    Row,
-    TooMuchWork,
-    exact_rows,
-    resolved,
-)
+from smplang.analysis.reachability.elimination import REWARD, Allowance, Row, TooMuchWork, exact_rows, resolved
 from smplang.analysis.reachability.refinement import Refinement
 from smplang.analysis.reachability.systems import Optimum, System
 from smplang.delays.reals import WORKING_BITS, Real, ball, enclosure, rational
@@ -40,9 +33,7 @@ def refine_by_elimination(
     budget, number = refinement.budget, ball if in_balls else rational
 
     def values(ends: Column[Fraction]) -> dict[int, Real]:
-        return _optimal(
-            system, rows, list(map(number, ends)), optimum, policy.tolist(), Allowance(work, budget)
-        )
+        return _optimal(system, rows, list(map(number, ends)), optimum, policy.tolist(), Allowance(work, budget))
 
     bits = WORKING_BITS + (budget.precision or Fraction(1)).denominator.bit_length()
     with suppress(TooMuchWork), ctx.workprec(bits):
@@ -60,12 +51,7 @@ def refine_by_elimination(
 
 
 def _optimal(
-    system: System,
-    rows: list[Row],
-    rewards: list[Real],
-    optimum: Optimum,
-    policy: list[int],
-    allowance: Allowance,
+    system: System, rows: list[Row], rewards: list[Real], optimum: Optimum, policy: list[int], allowance: Allowance
 ) -> dict[int, Real]:
     owners, direction = system.owners.tolist(), -1 if optimum == "min" else 1
     while True:

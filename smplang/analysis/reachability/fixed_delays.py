@@ -106,9 +106,7 @@ def _in_floats(system: System, steps: int, optimum: Optimum, refinement: Refinem
     def offer(values: Floats, taken: int, is_final: bool) -> None:
         lower = values[:-1] * (1 - 1.01 * (taken + 1) * system.rounding) - 2 * TINY
         error = min(steps + 1, 10**18) * system.rounding
-        upper = (
-            values[:-1] * (1 + 1.1 * error) + 2 * TINY if is_final and error < 0.1 else np.ones(system.size)
-        )
+        upper = values[:-1] * (1 + 1.1 * error) + 2 * TINY if is_final and error < 0.1 else np.ones(system.size)
         refinement.offer(slice(None), lower, upper, "value iteration over the steps")
 
     values = products.goal_vector(system.size)

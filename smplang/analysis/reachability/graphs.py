@@ -105,9 +105,7 @@ def cycles(system: System, among: Mask) -> list[list[int]]:
         return []
     labels = components(system, among[system.owners])
     sources = system.owners[system.choice_of_transition]
-    states = np.flatnonzero(
-        among & system.states_with(system.choices_with(labels[sources] == labels[system.targets]))
-    )
+    states = np.flatnonzero(among & system.states_with(system.choices_with(labels[sources] == labels[system.targets])))
     states = states[row_order(labels[states])]
     return [states[first:end].tolist() for first, end in pairwise(run_offsets(labels[states]).tolist())]
 

@@ -67,9 +67,7 @@ class _Grid:
         if self.wanted_cells >= most:
             return None
         growth = min(max(1.25 * math.sqrt(shortfall), 2), _MOST_GROWTH)
-        grid = _Grid(
-            self.system, self.horizon, min(math.ceil(self.wanted_cells * growth), most), 2 * self.fine_points
-        )
+        grid = _Grid(self.system, self.horizon, min(math.ceil(self.wanted_cells * growth), most), 2 * self.fine_points)
         # Meeting the atoms may cost up to half of the cells.
         return (0 < grid.last < 1.5 * self.last and grid.finer(1)) or grid
 
@@ -122,9 +120,7 @@ def curve(
     """Ever narrower bounds at evenly spaced times from 0 to `horizon`, until they are about this close."""
     grid: _Grid | None = _Grid.first(with_passages(system, horizon, np.array([state]), budget), horizon)
     while grid:
-        lower, upper = (
-            _along(side, state, points, budget) for side in grid.sides(optimum, _TOLERANCE**2, budget)
-        )
+        lower, upper = (_along(side, state, points, budget) for side in grid.sides(optimum, _TOLERANCE**2, budget))
         yield lower, upper
         # A few points may lie in a cell with a jump, where no grid helps much.
         shortfall = float(np.quantile(upper - lower, 0.95)) / (width * min(upper.max(), 1))
@@ -133,9 +129,7 @@ def curve(
 
 def _along(side: Renewal, state: int, points: int, budget: Budget) -> Floats:
     cell, rest = np.divmod(np.arange(points) * (side.cells - 1), points - 1)
-    ends = np.concatenate(
-        [*(values[state].copy() for values in side.blocks(budget)), np.ones(2 * side.cells)]
-    )
+    ends = np.concatenate([*(values[state].copy() for values in side.blocks(budget)), np.ones(2 * side.cells)])
     lines = ends[2 * cell] + (ends[2 * cell + 1] - ends[2 * cell]) * (rest / (points - 1))
     return np.asarray(lines * (1 + side.side * 8 * ROUNDING))
 
@@ -150,14 +144,10 @@ def _aligned_step(system: System, horizon: Fraction, cells: int) -> Fraction:
     delays = system.delays.table
     if not horizon:
         # Only the atoms at 0 count, and the narrower the first cell, the less else it holds.
-        return (
-            min((part.unit for part in _simple_delays(system) if part.unit), default=Fraction(1)) / cells**4
-        )
+        return min((part.unit for part in _simple_delays(system) if part.unit), default=Fraction(1)) / cells**4
     step = aligned_step(delays, horizon, cells)
     simple = _simple_delays(system)
-    corners = {
-        time for part in simple if isinstance(part, Piecewise) for time in (part.earliest, part.latest)
-    }
+    corners = {time for part in simple if isinstance(part, Piecewise) for time in (part.earliest, part.latest)}
     finer = aligned_step([*delays, *map(Dirac, corners)], horizon, cells)
     atoms = [part.time for part in simple if isinstance(part, Dirac)]
     return finer if all(time % finer == 0 for time in atoms if time % step == 0) else step
@@ -177,8 +167,6 @@ def _first_cells(system: System, horizon: Fraction) -> int:
 def _most_cells(system: System, horizon: Fraction) -> int:
     """What the caps on memory and work allow."""
     counts = np.bincount(system.delays.codes[system.owners]) + _ROWS_PER_DELAY
-    spans = [
-        float(min(delay.latest, 40 * delay.unit, horizon) / (horizon or 1)) for delay in system.delays.table
-    ]
+    spans = [float(min(delay.latest, 40 * delay.unit, horizon) / (horizon or 1)) for delay in system.delays.table]
     by_products = math.sqrt(_MOST_PRODUCTS / max(float(counts @ spans), 1.0))
     return max(int(min(_MOST_CELLS, _MOST_CELLS_IN_ALL // counts.sum(), by_products)), 1)

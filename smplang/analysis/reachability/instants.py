@@ -61,7 +61,5 @@ def _unrolled(system: System, allowance: Allowance) -> System:
         if len(states) == 1 or math.prod(map(len, options)) <= _MOST_POLICIES:
             exits = [resolved(dict(zip(states, rows, strict=True)), allowance) for rows in product(*options)]
             for state in states:
-                choices[state] = list(
-                    {frozenset(found[state].items()): found[state] for found in exits}.values()
-                )
+                choices[state] = list({frozenset(found[state].items()): found[state] for found in exits}.values())
     return with_choices(system, choices)

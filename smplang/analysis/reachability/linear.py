@@ -53,9 +53,7 @@ class Solver:
     @cached_property
     def _is_hub(self) -> Mask:
         """States with very many neighbours, such as one that every other can reset to."""
-        degrees = np.diff(self.matrix.indptr) + np.bincount(
-            self.matrix.indices, minlength=self.matrix.shape[0]
-        )
+        degrees = np.diff(self.matrix.indptr) + np.bincount(self.matrix.indices, minlength=self.matrix.shape[0])
         return np.asarray(degrees > _HUB_DEGREE)
 
     @cached_property
@@ -79,10 +77,7 @@ class Solver:
     def _factors(self) -> Callable[[Floats], Floats]:
         # Minimum degree fills in less, but takes quadratic time around a hub.
         ordering, size = "COLAMD" if self._is_hub.any() else "MMD_AT_PLUS_A", self.matrix.shape[0]
-        if (
-            size <= _ALWAYS_FACTORISED
-            or size * (self._width**2 + _BAND_WORK_PER_STATE) <= _BAND_WORK_OF_A_SECOND
-        ):
+        if size <= _ALWAYS_FACTORISED or size * (self._width**2 + _BAND_WORK_PER_STATE) <= _BAND_WORK_OF_A_SECOND:
             return factorised(self.matrix, ordering)
         return FactorisedApart(self.matrix, ordering, self.budget)
 

@@ -26,9 +26,7 @@ from smplang.models.processes import Process
 _FINEST_INTEGRATION = Fraction(1, 10**7)
 
 
-def mean_time(
-    process: Process, goal: Mask, optimum: Optimum = None, budget: Budget | None = None
-) -> Estimate:
+def mean_time(process: Process, goal: Mask, optimum: Optimum = None, budget: Budget | None = None) -> Estimate:
     """The expected time until a `goal` state is entered; infinite if that may never happen."""
     budget = budget or Budget()
     system = graphs.relevant_part(System.of(process, ~goal, goal), start_only(process))

@@ -72,10 +72,7 @@ class Passage(Delay):
                 rows = np.vstack([rows, rows @ matrix])
             sides.append((rows @ columns).ravel())
         error, underflow = (bits + 1) * (size + 4) * ROUNDING, TINY * float(max(powers.max(), 1))
-        lower, upper = (
-            sides[0][:points] * (1 - error) - underflow,
-            sides[1][1 : points + 1] * (1 + error) + underflow,
-        )
+        lower, upper = (sides[0][:points] * (1 - error) - underflow, sides[1][1 : points + 1] * (1 + error) + underflow)
         return Steps(np.maximum.accumulate(np.fmax(lower, 0)), np.maximum.accumulate(np.fmin(upper, 1)))
 
     def _squares(self, step: Fraction, count: int) -> Iterator[Floats]:
@@ -83,9 +80,7 @@ class Passage(Delay):
         halvings = math.ceil(step * max(abs(rate) for row in self.generator for rate in row)).bit_length()
         bits = WORKING_BITS + 2 * (halvings + count)
         with ctx.workprec(bits):
-            matrix = arb_mat(
-                [[ball(rate * step / 2**halvings) for rate in row] for row in self.generator]
-            ).exp()
+            matrix = arb_mat([[ball(rate * step / 2**halvings) for rate in row] for row in self.generator]).exp()
             for index in range(halvings + count):
                 if index >= halvings:
                     ends = [(float(entry.lower()), float(entry.upper())) for entry in matrix.entries()]
@@ -95,9 +90,7 @@ class Passage(Delay):
 
 def with_passages(system: System, deadline: Fraction, wanted: Indices, budget: Budget) -> System:
     """A system with the same values in the `wanted` states, which keep their numbers."""
-    is_quick = system.delays.where(
-        lambda delay: (delay.exponential_rate or 0) * deadline > _STEPS_OF_A_QUICK_STATE
-    )
+    is_quick = system.delays.where(lambda delay: (delay.exponential_rate or 0) * deadline > _STEPS_OF_A_QUICK_STATE)
     is_quick &= np.diff(system.first_choices) == 1
     if not is_quick.any() or len(system.targets) > _MOST_TRANSITIONS:
         return system
@@ -144,14 +137,9 @@ class _Rewriting:
                     ]
                     for s in states
                 ]
-                scaled = [
-                    tuple(fraction(rates[s] * x) for x in row)
-                    for s, row in zip(states, generator, strict=True)
-                ]
+                scaled = [tuple(fraction(rates[s] * x) for x in row) for s, row in zip(states, generator, strict=True)]
                 typical = fraction(reached[entry][REWARD])
-                self.delays.append(
-                    Passage((*scaled, (Fraction(0),) * (len(states) + 1)), states.index(entry), typical)
-                )
+                self.delays.append(Passage((*scaled, (Fraction(0),) * (len(states) + 1)), states.index(entry), typical))
                 self.choices.append([dict(onward)])
                 branch[len(self.choices)] = reached[entry][mark]
             self.choices[entry] = [branch]
@@ -167,9 +155,7 @@ class _Rewriting:
             (row,) = self.choices[state]
             inside[state] = {target: share for target, share in row.items() if target in states}
             if leaving := 1 - sum(inside[state].values(), fmpq(0)):
-                exits[frozenset((t, share / leaving) for t, share in row.items() if t not in states)][
-                    state
-                ] = leaving
+                exits[frozenset((t, share / leaving) for t, share in row.items() if t not in states)][state] = leaving
         return inside, [(dict(onward), shares) for onward, shares in exits.items()]
 
     def system(self) -> System:

@@ -65,9 +65,7 @@ def _total_delays(
     return totals
 
 
-def _probability(
-    totals: dict[Delay, Fraction], deadline: Fraction, allowance: Allowance, budget: Budget
-) -> Enclosure:
+def _probability(totals: dict[Delay, Fraction], deadline: Fraction, allowance: Allowance, budget: Budget) -> Enclosure:
     precision = min(budget.precision or CLOSED_FORM_PRECISION, CLOSED_FORM_PRECISION) / (len(totals) + 1)
     budget = replace(budget, precision=precision, expectation=None)
     lower = upper = Fraction(0)

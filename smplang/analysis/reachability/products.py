@@ -53,9 +53,7 @@ def arrivals(matrix: csr_array, watched: Indices, steps: int, budget: Budget) ->
     With the states in order of distance from the watched ones, the rows that still matter are ever fewer.
     """
     matrix, watched = _nearest_first(matrix, watched)
-    within = _counts_within(
-        matrix, int(watched.max(initial=0, where=watched < matrix.shape[0] - 1)) + 1, steps
-    )
+    within = _counts_within(matrix, int(watched.max(initial=0, where=watched < matrix.shape[0] - 1)) + 1, steps)
     source = goal_vector(matrix.shape[0] - 1)
     result, rows, bands = source.copy(), 2 * len(source), []
 
@@ -138,9 +136,7 @@ class DenseMatrix:
         first_order = self.relative + other.relative + size * ROUNDING
         relative = min(first_order * (1 + first_order + 4 * ROUNDING), 1.0)
         absolute = (self.absolute + other.absolute) * (1 + self.absolute + other.absolute + 4 * ROUNDING)
-        return DenseMatrix(
-            np.minimum(entries, 2.0), relative, min(absolute + 2 * size * NEGLIGIBLE_ENTRY, 1.0)
-        )
+        return DenseMatrix(np.minimum(entries, 2.0), relative, min(absolute + 2 * size * NEGLIGIBLE_ENTRY, 1.0))
 
     def power(self, exponent: int, budget: Budget) -> DenseMatrix:
         result = self

@@ -31,12 +31,7 @@ class Refinement:
     """`pending` are the `wanted` states where the budget's expectation, or else its precision, is not met."""
 
     def __init__(
-        self,
-        size: int,
-        wanted: Indices,
-        ceiling: float,
-        budget: Budget,
-        precision: Fraction = NUMERIC_PRECISION,
+        self, size: int, wanted: Indices, ceiling: float, budget: Budget, precision: Fraction = NUMERIC_PRECISION
     ) -> None:
         self.budget, self.ceiling = budget, ceiling
         self.wanted = self.pending = wanted

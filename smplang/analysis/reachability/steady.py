@@ -119,9 +119,7 @@ class _LongRun:
             visited.append(state := targets[transition])
         return Counter(visited[len(visited) // 2 :]).most_common(1)[0][0]
 
-    def _class_shares(
-        self, means: Column[Enclosure], precision: Fraction
-    ) -> tuple[list[Enclosure], str | None]:
+    def _class_shares(self, means: Column[Enclosure], precision: Fraction) -> tuple[list[Enclosure], str | None]:
         """The share in each anchor's class, and the method if one was needed."""
         shares = [_ALL if inside else _NOTHING for inside in self.spends_inside[self.anchors].tolist()]
         mixed = np.flatnonzero(self.is_mixed[self.anchors])

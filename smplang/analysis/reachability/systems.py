@@ -49,13 +49,7 @@ class System:
         loses = process.masses.where(lambda mass: mass < 1)
         states = np.arange(process.state_count, dtype=np.int32)
         whole = System(
-            process.delays,
-            choices.states,
-            choices.offsets,
-            process.targets,
-            process.probabilities,
-            loses,
-            states,
+            process.delays, choices.states, choices.offsets, process.targets, process.probabilities, loses, states
         )
         return whole.restricted(hold & (np.diff(choices.state_offsets) > 0), won=goal)
 

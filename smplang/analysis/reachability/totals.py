@@ -61,13 +61,9 @@ class Totals:
         with np.errstate(all="ignore"):
             self._tighten(lows, highs, refinement)
 
-    def _eliminate(
-        self, rewards: Column[Enclosure], refinement: Refinement, work: int, in_balls: bool = False
-    ) -> None:
+    def _eliminate(self, rewards: Column[Enclosure], refinement: Refinement, work: int, in_balls: bool = False) -> None:
         if not refinement.is_met:
-            refine_by_elimination(
-                self.system, rewards, self.optimum, self._policy, refinement, work, in_balls
-            )
+            refine_by_elimination(self.system, rewards, self.optimum, self._policy, refinement, work, in_balls)
 
     def _solve(self, lows: Floats, highs: Floats, refinement: Refinement) -> None:
         values = self._approximate(highs, np.zeros(self.system.size), math.inf)
@@ -96,9 +92,7 @@ class Totals:
                 break
             # A factorisation errs in proportion to each entry, and an iteration to the largest.
             relative *= 4
-            absolute = max(
-                absolute, 8 * float(np.where(excess > relative * bound, excess + absolute, 0).max())
-            )
+            absolute = max(absolute, 8 * float(np.where(excess > relative * bound, excess + absolute, 0).max()))
         return None
 
     def _gains(self, rewards: Floats, values: Floats) -> Floats:

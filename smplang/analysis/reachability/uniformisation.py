@@ -60,9 +60,7 @@ def refine(system: System, deadline: Fraction, refinement: Refinement) -> None:
         if not refinement.is_met and _suits_squaring(system, deadline):
             lower, upper = _transient_matrix(system, deadline, refinement.budget).last_column().bounds()
             _offer(system, np.arange(system.size + 1), lower, upper, refinement, "repeated squaring")
-        if not refinement.is_met and not (
-            _suits_squaring(system, deadline) and system.size <= _LARGEST_IN_BALLS
-        ):
+        if not refinement.is_met and not (_suits_squaring(system, deadline) and system.size <= _LARGEST_IN_BALLS):
             _by_steps(system, deadline, refinement)
     else:
         refinement.precision = CLOSED_FORM_PRECISION
@@ -126,9 +124,7 @@ def _by_steps(system: System, deadline: Fraction, refinement: Refinement) -> Non
         _sum_steps(system, deadline, tail, refinement, gives_upper=True)
 
 
-def _sum_steps(
-    system: System, time: Fraction, tail: float, refinement: Refinement, *, gives_upper: bool
-) -> None:
+def _sum_steps(system: System, time: Fraction, tail: float, refinement: Refinement, *, gives_upper: bool) -> None:
     """Sums until the question is answered, or the remaining steps have a probability of about `tail`."""
     matrix, mean = _uniformised(system, time)
     first, weights, weight_error = poisson_weights(mean)
@@ -158,9 +154,7 @@ def _with_successors(system: System, states: Indices) -> Indices:
     return np.unique(np.concatenate([states, onward, [system.goal]]))
 
 
-def _offer(
-    system: System, states: Indices, lower: Floats, upper: Floats, refinement: Refinement, method: str
-) -> None:
+def _offer(system: System, states: Indices, lower: Floats, upper: Floats, refinement: Refinement, method: str) -> None:
     """Offers the bounds on the timed ones among `states`, and what follows for the instantaneous ones."""
     is_instant = system.is_instant[states[:-1]]
     refinement.offer(states[:-1][~is_instant], lower[:-1][~is_instant], upper[:-1][~is_instant], method)
@@ -221,9 +215,7 @@ def _in_balls(system: System, deadline: Fraction, bits: int, refinement: Refinem
     refinement.offer_sharp(sharp, "matrix exponential")
 
 
-def curve(
-    system: System, state: int, horizon: Fraction, points: int, budget: Budget
-) -> tuple[Floats, Floats] | None:
+def curve(system: System, state: int, horizon: Fraction, points: int, budget: Budget) -> tuple[Floats, Floats] | None:
     """Bounds at evenly spaced times from 0 to `horizon`, or None if that takes too many steps."""
     states, shares = np.array([state]), np.ones(1)
     if system.is_instant[state]:

@@ -157,10 +157,7 @@ def until_verdicts(
     zeros = system.places == LOST
     states = np.flatnonzero(wanted & ~ones & ~zeros)
     holds, fails = np.zeros_like(wanted), np.zeros_like(wanted)
-    known = [
-        (zeros, expectation.judge(Enclosure.exactly(0))),
-        (ones, expectation.judge(Enclosure.exactly(1))),
-    ]
+    known = [(zeros, expectation.judge(Enclosure.exactly(0))), (ones, expectation.judge(Enclosure.exactly(1)))]
     for where, verdict in [*known, (~zeros & ~ones, _verdict_strictly_inside(expectation))]:
         if verdict is not None:
             (holds if verdict is Verdict.HOLDS else fails)[where & wanted] = True

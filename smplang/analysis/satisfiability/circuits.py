@@ -108,9 +108,7 @@ class Circuit:
                 cut = self._cut_nodes.get(_cut_of(formula), TRUE)
                 breach = self._diamond(below[0], -cut if side == "at least" else cut)
                 return self._all([self._diamond(below[0], TRUE), -breach])
-        raise SmpError(
-            f"{show_briefly(formula)} is not a formula of the weighted logic", "it has L_r, M_r, <> and []"
-        )
+        raise SmpError(f"{show_briefly(formula)} is not a formula of the weighted logic", "it has L_r, M_r, <> and []")
 
     def _new(self, cost: float, cost_of_negative: float, size: float = 1.0) -> int:
         node = len(self.sizes) + 1

@@ -34,11 +34,7 @@ def _clauses(circuit: Circuit, literals: Sequence[int]) -> list[list[int]]:
     """The disjunctions that the literals assert outright, without the options that they deny outright."""
     facts = _spread(literals, circuit.conjuncts)
     clauses = (_spread([fact], circuit.disjuncts) for fact in sorted(facts) if fact in circuit.disjuncts)
-    return [
-        [option for option in clause if -option not in facts]
-        for clause in clauses
-        if facts.isdisjoint(clause)
-    ]
+    return [[option for option in clause if -option not in facts] for clause in clauses if facts.isdisjoint(clause)]
 
 
 def _rivals(circuit: Circuit, clauses: list[list[int]], budget: Budget) -> defaultdict[int, set[int]]:
@@ -63,9 +59,7 @@ def _spread(literals: Sequence[int], parts: Mapping[int, tuple[int, ...]]) -> se
     return {literal for literal in seen if literal not in parts}
 
 
-def _exclusive_groups(
-    owners: Mapping[int, int], rivals: Mapping[int, set[int]], budget: Budget
-) -> dict[int, int]:
+def _exclusive_groups(owners: Mapping[int, int], rivals: Mapping[int, set[int]], budget: Budget) -> dict[int, int]:
     """For each literal, the first member of its group. Groups grow greedily, across clauses."""
     groups: dict[int, int] = {}
     for first in owners:

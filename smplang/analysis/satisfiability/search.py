@@ -65,9 +65,7 @@ class Search:
     def _guards(self) -> Guards:
         return Guards(self.circuit)
 
-    def _state(
-        self, question: _Question, depth: int, budget: Budget
-    ) -> Generator[_Question, _Answer, _Answer]:
+    def _state(self, question: _Question, depth: int, budget: Budget) -> Generator[_Question, _Answer, _Answer]:
         solver = self._solvers.get(depth)
         if solver is None or solver.is_cluttered:
             solver = self._solvers[depth] = StateSolver(self.circuit, self._lemmas)
@@ -124,9 +122,7 @@ class Search:
         bodies = [self.circuit.operands(literal)[0] for literal in modal]
         try:
             brief = budget.lasting(_JOIN_SECONDS_PER_LITERAL * len(bodies))
-            if isinstance(
-                answer := Search(self.circuit, self._joins_to_fail - 1).answer(bodies, brief), Step
-            ):
+            if isinstance(answer := Search(self.circuit, self._joins_to_fail - 1).answer(bodies, brief), Step):
                 return answer
         except OutOfTime:
             budget.check()

@@ -39,14 +39,10 @@ class Candidates:
     def delays(self) -> tuple[Column[Delay], Column[Delay]]:
         """Those of the goal's and the follower's state in each pair."""
         shapes, product = self.shapes, self.product
-        return shapes.goal.delays.take(product.lefts), shapes.follower.delays.take(
-            product.rights - shapes.shift
-        )
+        return shapes.goal.delays.take(product.lefts), shapes.follower.delays.take(product.rights - shapes.shift)
 
 
-def search_from(
-    shapes: Shapes, lefts: Indices, rights: Indices, most_pairs: int, budget: Budget
-) -> Candidates:
+def search_from(shapes: Shapes, lefts: Indices, rights: Indices, most_pairs: int, budget: Budget) -> Candidates:
     return Candidates(shapes, explore(shapes.moves, shapes.moves, lefts, rights, most_pairs, budget))
 
 

@@ -78,9 +78,7 @@ def drop(candidates: Candidates, ranks: Ranks, budget: Budget, *, only_first: bo
     upper = ranks.upper.copy()
     upper[candidates.product.expanded :] = ranks.top
     below = _dropped(candidates, ranks.lower, only_first, budget)
-    return below, below if np.array_equal(ranks.lower, upper) else _dropped(
-        candidates, upper, only_first, budget
-    )
+    return below, below if np.array_equal(ranks.lower, upper) else _dropped(candidates, upper, only_first, budget)
 
 
 def _dropped(candidates: Candidates, ranks: Indices, only_first: bool, budget: Budget) -> Drops:

@@ -120,9 +120,7 @@ def _nearest_floats(ratios: Ratios) -> np.ndarray[tuple[int, ...], np.dtype[np.f
     numerators, denominators = ratios
     if numerators.dtype == object:
         numerators = np.minimum(numerators, denominators * 2**1000)
-    return np.where(
-        denominators == 0, math.inf, (numerators / np.maximum(denominators, 1)).astype(np.float64)
-    )
+    return np.where(denominators == 0, math.inf, (numerators / np.maximum(denominators, 1)).astype(np.float64))
 
 
 def _examples(ranks: Indices) -> Indices:

@@ -80,6 +80,4 @@ class Refutation:
 
     def _group(self, group: int) -> list[Step]:
         steps, offsets = self.shapes.classes.steps, self.shapes.moves.offsets
-        return [
-            steps.step(index) for index in self.shapes.order[offsets[group] : offsets[group + 1]].tolist()
-        ]
+        return [steps.step(index) for index in self.shapes.order[offsets[group] : offsets[group + 1]].tolist()]

@@ -22,9 +22,7 @@ from smplang.verdicts import Verdict
 _UNDECIDED = "it could not be decided whether one delay is as fast as another; a larger factor may be proved"
 
 
-def simulates(
-    follower: Process, goal: Process, factor: ExactNumber = 1, budget: Budget | None = None
-) -> Comparison:
+def simulates(follower: Process, goal: Process, factor: ExactNumber = 1, budget: Budget | None = None) -> Comparison:
     """Whether `follower`, running `factor` times as fast, simulates `goal`.
 
     The formula of a refutation is true of `goal`; perturbed by the factor, it is false of `follower`.

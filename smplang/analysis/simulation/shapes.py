@@ -79,9 +79,7 @@ def _whole_numbers(probabilities: Column[Fraction], offsets: Indices) -> tuple[I
     if common is not None:
         amounts[is_shared] = common[0][shared.codes]
         return amounts, scales
-    numerators, denominators = np.array([p.as_integer_ratio() for p in shared.table], dtype=object)[
-        shared.codes
-    ].T
+    numerators, denominators = np.array([p.as_integer_ratio() for p in shared.table], dtype=object)[shared.codes].T
     wide = sizes[sizes > 1]
     multiples = np.lcm.reduceat(denominators, np.cumsum(wide) - wide)
     if multiples.max() ** 2 >= INT64_ROOM:

@@ -48,9 +48,7 @@ def word_probability(
     """P(the output starts with `word`, completed by `within`). With a choice, `optimum` is needed."""
     budget = budget or Budget()
     if optimum is None and process.state_with_choice is not None:
-        raise SmpError(
-            "this process has a choice of inputs", "ask for the min or the max, or apply a scheduler"
-        )
+        raise SmpError("this process has a choice of inputs", "ask for the min or the max, or apply a scheduler")
     if not word.length:
         return Estimate(Enclosure.exactly(1), "exact arithmetic")
     dictated = dictated_by_letters(process, word, optimum)
@@ -60,17 +58,13 @@ def word_probability(
 
             product, complete = with_word(process, word, budget)
             return until_probability(product, np.ones_like(complete), complete, within, optimum, budget)
-        value, method = _symbolic(dictated, word, within, budget) or _numerical(
-            dictated, word, within, budget
-        )
+        value, method = _symbolic(dictated, word, within, budget) or _numerical(dictated, word, within, budget)
     except OutOfTime:
         value, method = ANY_PROBABILITY, "none finished"
     return Estimate(value, method, None if budget.is_met(value, GRID_PRECISION) else _CAPPED)
 
 
-def _symbolic(
-    process: Process, word: Word, within: Fraction | None, budget: Budget
-) -> tuple[Enclosure, str] | None:
+def _symbolic(process: Process, word: Word, within: Fraction | None, budget: Budget) -> tuple[Enclosure, str] | None:
     table = DelayTable()
     try:
         with ctx.workprec(WORKING_BITS + 2 * word.length.bit_length()):
@@ -78,9 +72,7 @@ def _symbolic(
             whole = as_delay(timing, table)
             if whole is None:
                 return (
-                    (_term_by_term(timing, table, within, budget), "closed form")
-                    if len(timing) <= _FEW_TERMS
-                    else None
+                    (_term_by_term(timing, table, within, budget), "closed form") if len(timing) <= _FEW_TERMS else None
                 )
     except TooIntricate:
         return None
@@ -91,9 +83,7 @@ def _symbolic(
     has_sharp_clock = word.length <= _LONGEST_WALK and suits_poisson_clock(moving_delays(process), within)
     if not is_closed and (has_sharp_clock or len(timing) > _FEW_TERMS):
         return None
-    return probability_within(
-        whole.delay, within, budget, whole.mass
-    ), "closed form" if is_closed else "time grid"
+    return probability_within(whole.delay, within, budget, whole.mass), "closed form" if is_closed else "time grid"
 
 
 def _term_by_term(timing: Timing, table: DelayTable, within: Fraction | None, budget: Budget) -> Enclosure:
@@ -107,9 +97,7 @@ def _term_by_term(timing: Timing, table: DelayTable, within: Fraction | None, bu
     return Enclosure(lower, min(upper, Fraction(1)))
 
 
-def _numerical(
-    process: Process, word: Word, within: Fraction | None, budget: Budget
-) -> tuple[Enclosure, str]:
+def _numerical(process: Process, word: Word, within: Fraction | None, budget: Budget) -> tuple[Enclosure, str]:
     if within is None:
         process = process.without_delays()
     horizon, delays = within or Fraction(0), moving_delays(process)
@@ -144,12 +132,7 @@ def _word_bounds(process: Process, word: Word, clock: Clock, budget: Budget) -> 
 
 
 def word_curve(
-    process: Process,
-    word: Word,
-    horizon: Fraction,
-    optimum: Literal["min", "max"] | None,
-    points: int,
-    budget: Budget,
+    process: Process, word: Word, horizon: Fraction, optimum: Literal["min", "max"] | None, points: int, budget: Budget
 ) -> tuple[Floats, Floats, Floats]:
     """About `points` times from 0 to the horizon, and bounds on the word's probability by each."""
     if not word.length:

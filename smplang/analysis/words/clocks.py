@@ -108,9 +108,7 @@ class PoissonClock(Clock):
         if not isinstance(delay, Gamma):
             return self.transform.forward(np.ones((2, self.transform.points)))
         cdf = -np.expm1(np.arange(self.transform.points) * _log_complement(delay.rate / self.rate))
-        bounds = np.maximum.accumulate(
-            np.minimum([cdf * (1 - 64 * ROUNDING), cdf * (1 + 64 * ROUNDING)], 1), axis=1
-        )
+        bounds = np.maximum.accumulate(np.minimum([cdf * (1 - 64 * ROUNDING), cdf * (1 + 64 * ROUNDING)], 1), axis=1)
         spectra: Spectra = np.prod([self.transform.forward(bounds)] * int(delay.shape), axis=0)
         return spectra
 

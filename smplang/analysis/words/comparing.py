@@ -56,9 +56,7 @@ def outpaces(fast: Counts, slow: Counts, table: DelayTable) -> bool:
     return True
 
 
-def compare(
-    fast: Timing, slow: Timing, table: DelayTable, within: Fraction | None, budget: Budget
-) -> Comparison:
+def compare(fast: Timing, slow: Timing, table: DelayTable, within: Fraction | None, budget: Budget) -> Comparison:
     """Whether `fast` has at least the probability of `slow` by every time, up to `within` if that is given."""
     fast, slow = _excess(fast, slow), _excess(slow, fast)
     if not slow:
@@ -111,23 +109,20 @@ def _time_past(delay: Delay, share: Fraction, budget: Budget) -> Fraction | None
 
 
 def telling_times(
-    fast: Timing, slow: Timing, table: DelayTable, within: Fraction | None, budget: Budget, found: Fraction | None = None
+    fast: Timing,
+    slow: Timing,
+    table: DelayTable,
+    within: Fraction | None,
+    budget: Budget,
+    found: Fraction | None = None,
 ) -> list[Fraction]:
     """Simple times at which `fast` lags, the greatest lag first. `found` is one that is known."""
     above, below = as_delay(fast, table), as_delay(slow, table)
     known = [] if found is None else [found]
-    if (
-        above is None
-        or below is None
-        or (found is not None and (needs_grid(above.delay) or needs_grid(below.delay)))
-    ):
+    if above is None or below is None or (found is not None and (needs_grid(above.delay) or needs_grid(below.delay))):
         return known
     typical = below.delay.unit
-    middles = [
-        *known,
-        (typical + above.delay.unit) / 2,
-        *(typical * Fraction(k, 4) for k in (1, 2, 3, 4, 6, 8, 16)),
-    ]
+    middles = [*known, (typical + above.delay.unit) / 2, *(typical * Fraction(k, 4) for k in (1, 2, 3, 4, 6, 8, 16))]
     candidates = {shortest_decimal(time * 9 / 10, time * 11 / 10) for time in middles}
     candidates |= {*middles[:2], typical, below.delay.earliest, *([] if within is None else [within])}
     with ctx.workprec(WORKING_BITS):

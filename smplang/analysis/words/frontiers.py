@@ -47,12 +47,14 @@ class Frontier:
 
     @property
     def row_bytes(self) -> int:
-        return self.spectra.itemsize * 2 * self.spectra.shape[2]
+        return self.spectra.itemsize * 2 * int(self.spectra.shape[2])
 
     def of_words(self, first: int, end: int) -> Frontier:
         rows = slice(*np.searchsorted(self.words, [first, end]))
         spectra = self.spectra[rows].copy()  # a view would keep all the other words in memory
-        return Frontier(self.words[rows] - first, self.states[rows], spectra, self.masses[rows], self.omitted[rows], self.roundings)
+        return Frontier(
+            self.words[rows] - first, self.states[rows], spectra, self.masses[rows], self.omitted[rows], self.roundings
+        )
 
 
 class Bounds(NamedTuple):
@@ -76,7 +78,9 @@ class Stepper:
 
     def start(self) -> Frontier:
         spectra = np.ones((1, 2, self.clock.transform.length // 2 + 1), dtype=np.complex128)
-        return Frontier(np.zeros(1, dtype=np.int64), np.array([self.process.start]), spectra, np.ones(1), np.zeros(1), 0.0)
+        return Frontier(
+            np.zeros(1, dtype=np.int64), np.array([self.process.start]), spectra, np.ones(1), np.zeros(1), 0.0
+        )
 
     def bytes_after(self, frontier: Frontier, words: int) -> Floats:
         """For each word, a bound on the memory that its children's rows and CDFs need."""

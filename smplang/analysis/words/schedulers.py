@@ -25,12 +25,8 @@ def dictated_by_letters(process: Process, word: Word, optimum: str | None) -> Pr
     width = len(letters.table)
     choice_of = np.repeat(np.arange(len(choices)), np.diff(choices.offsets))
     offers, _ = distinct_integers(choice_of * width + letters.codes)
-    pairs, places = distinct_integers(
-        choices.states[offers // width].astype(np.int64) * width + offers % width
-    )
-    offering = np.bincount(places)[
-        np.searchsorted(pairs, process.sources.astype(np.int64) * width + letters.codes)
-    ]
+    pairs, places = distinct_integers(choices.states[offers // width].astype(np.int64) * width + offers % width)
+    offering = np.bincount(places)[np.searchsorted(pairs, process.sources.astype(np.int64) * width + letters.codes)]
     kept = letters.where(word.alphabet.__contains__) & process.reachable[process.sources]
     if optimum == "min":
         kept &= offering == np.diff(choices.state_offsets)[process.sources]
@@ -57,9 +53,7 @@ def with_word(process: Process, word: Word, budget: Budget) -> tuple[Process, Ma
     for position, letter in enumerate(word.letters(), start=1):
         budget.check()
         transitions = process.transitions_from(layer)
-        sources = count + np.repeat(
-            np.arange(len(layer)), process.offsets[layer + 1] - process.offsets[layer]
-        )
+        sources = count + np.repeat(np.arange(len(layer)), process.offsets[layer + 1] - process.offsets[layer])
         count += len(layer)
         fits = letters.take(transitions).where(letter.__eq__)
         layer, places = distinct_integers(process.targets[transitions[fits]])

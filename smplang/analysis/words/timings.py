@@ -122,9 +122,7 @@ class Walker:
 
     def step(self, arrivals: Arrivals, letter: str) -> Arrivals:
         def onward(state: int) -> Iterable[tuple[int, Timing]]:
-            return (
-                (target, {self.counts(state): weight}) for target, weight in self.moves(state).get(letter, ())
-            )
+            return ((target, {self.counts(state): weight}) for target, weight in self.moves(state).get(letter, ()))
 
         return self._extended(arrivals, {state: onward(state) for state in arrivals})
 
@@ -136,9 +134,7 @@ class Walker:
                 arrivals = self._repeated(arrivals, laps, power)
                 continue
             for _ in range(power):
-                arrivals = (
-                    self.follow(arrivals, base) if isinstance(base, Word) else self.step(arrivals, base)
-                )
+                arrivals = self.follow(arrivals, base) if isinstance(base, Word) else self.step(arrivals, base)
                 if not arrivals:
                     return {}
         return arrivals

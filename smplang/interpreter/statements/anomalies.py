@@ -29,9 +29,7 @@ def _parts(node: tree.Anomaly | tree.Monotonic, scope: Scope) -> tuple[Compositi
         operands.processes(scope, node.left, node.right)
         hint = "write them as in (U ||min W) (V ||min W)"
         raise SmpError(
-            "this needs two compositions with the same operator",
-            hint,
-            node.left.span.through(node.right.span),
+            "this needs two compositions with the same operator", hint, node.left.span.through(node.right.span)
         )
     return found[0], Sides(found[1], found[2])
 
@@ -40,9 +38,7 @@ def anomaly(node: tree.Anomaly, scope: Scope) -> Analysis:
     parts, part_sides = _parts(node, scope)
     if not parts.has_one_context:
         raise SmpError(
-            "an anomaly needs the same context in both compositions",
-            "write (U ||op W) (V ||op W)",
-            node.right.span,
+            "an anomaly needs the same context in both compositions", "write (U ||op W) (V ||op W)", node.right.span
         )
     whole_claim = claim_of(node, scope)
     part_claim = replace(whole_claim, fast=parts.fast, slow=parts.slow)
@@ -53,9 +49,7 @@ def anomaly(node: tree.Anomaly, scope: Scope) -> Analysis:
         lines = _half("the part", part)
         if part.verdict is Verdict.FAILS:
             return replace(part, explanation=[*lines, "so there is no faster part to make the whole slower"])
-        whole = outcome_of(
-            decide(whole_claim, budget, parts), whole_claim, Sides(node.left, node.right), scope
-        )
+        whole = outcome_of(decide(whole_claim, budget, parts), whole_claim, Sides(node.left, node.right), scope)
         assert part.verdict is not None and whole.verdict is not None
         verdict = part.verdict & ~whole.verdict
         return replace(

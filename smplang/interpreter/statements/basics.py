@@ -89,9 +89,7 @@ def _as_value(model: tree.ModelExpression, scope: Scope) -> tree.Node | None:
             binding = scope.find(model.name.text)
             is_value = binding.kind != "model" if binding else model.name.text in ("true", "false")
             return model.name if is_value else None
-        case tree.Instance() if (
-            scope.find(model.name.text) is None and model.name.text.lower() in calls.FUNCTIONS
-        ):
+        case tree.Instance() if scope.find(model.name.text) is None and model.name.text.lower() in calls.FUNCTIONS:
             return call(model.name, *model.arguments)
         case tree.Accelerate() if inner := _as_value(model.model, scope):
             return call(tree.Name(model.span, "accelerate"), inner, model.factor)

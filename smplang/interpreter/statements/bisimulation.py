@@ -59,9 +59,7 @@ def bisimilar(node: tree.Bisimilar, scope: Scope) -> Analysis:
             evidence = shown | evidence
         else:
             explanation.append(_WEIGHTS_ONLY if found.is_beyond_logic else NO_FORMULA)
-        return Outcome(
-            verdict=found.verdict, method=_METHOD, explanation=explanation, evidence=evidence, replay=replay
-        )
+        return Outcome(verdict=found.verdict, method=_METHOD, explanation=explanation, evidence=evidence, replay=replay)
 
     return analysis
 

@@ -26,9 +26,7 @@ _METHOD = "model checking"
 _MOST_LISTED = 200
 _MOST_STEPS_SHOWN = 8
 _TRUTH_WORDS = {Verdict.HOLDS: "is true", Verdict.FAILS: "is false", Verdict.UNKNOWN: "is undecided"}
-_UNDECIDED = (
-    "an enclosure did not decide a bound on a probability; a bound further from the value would be decided"
-)
+_UNDECIDED = "an enclosure did not decide a bound on a probability; a bound further from the value would be decided"
 
 
 def check(node: tree.Check, scope: Scope) -> Analysis:
@@ -45,18 +43,14 @@ def check(node: tree.Check, scope: Scope) -> Analysis:
         if verdict is Verdict.UNKNOWN:
             return Outcome(verdict=verdict, method=_METHOD, explanation=explanation, reason=_UNDECIDED)
         evidence, replay = _evidence(model, found[0], operands.spell_operand(node.model, scope), scope)
-        return Outcome(
-            verdict=verdict, method=_METHOD, explanation=explanation, evidence=evidence, replay=replay
-        )
+        return Outcome(verdict=verdict, method=_METHOD, explanation=explanation, evidence=evidence, replay=replay)
 
     return analysis
 
 
 def _describe(model: Model, cause: Cause) -> str:
     steps = [model.names[state] for state in cause.path[-_MOST_STEPS_SHOWN:]]
-    route = (
-        f" (after {' -> '.join(['...'] * (len(cause.path) > len(steps)) + steps)})" if len(steps) > 1 else ""
-    )
+    route = f" (after {' -> '.join(['...'] * (len(cause.path) > len(steps)) + steps)})" if len(steps) > 1 else ""
     finding = f": {cause.finding}" if cause.finding else ""
     return f"{show_briefly(cause.formula)} {_TRUTH_WORDS[cause.verdict]} in {steps[-1]}{route}{finding}"
 
@@ -91,9 +85,7 @@ def states(node: tree.States, scope: Scope) -> Analysis:
         explanation = [f"{len(satisfied):,} of {counted(model.state_count, 'state')}{_listing(satisfied)}"]
         explanation += [f"undecided{_listing(undecided)}"] if undecided else []
         data = {"states": satisfied, "undecided": undecided}
-        return Outcome(
-            method=_METHOD, explanation=explanation, data=data, reason=_UNDECIDED if undecided else None
-        )
+        return Outcome(method=_METHOD, explanation=explanation, data=data, reason=_UNDECIDED if undecided else None)
 
     return analysis
 

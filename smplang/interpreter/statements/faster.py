@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from smplang.analysis.faster import decide, decide_both_ways
 from smplang.analysis.faster.findings import Claim, Finding, Witness
 from smplang.budgets import Budget
-from smplang.enclosures import Enclosure
+from smplang.enclosures import Enclosure, Extended
 from smplang.formats.smp import model_lines
 from smplang.interpreter import operands
 from smplang.interpreter.compositions import composed_parts
@@ -40,9 +40,7 @@ def faster(node: tree.Faster, scope: Scope) -> Analysis:
 
     def analysis(budget: Budget) -> Outcome:
         if node.keyword == "faster":
-            return outcome_of(
-                decide(claim, budget, parts and parts[0]), claim, Sides(node.left, node.right), scope
-            )
+            return outcome_of(decide(claim, budget, parts and parts[0]), claim, Sides(node.left, node.right), scope)
         found = decide_both_ways(claim, budget)
         if found.verdict is Verdict.HOLDS:
             meaning = f"neither lags behind the other{_allowance(claim)} on any word{_horizon(claim)}"
@@ -79,9 +77,7 @@ def outcome_of(found: Finding, claim: Claim, sides: Sides, scope: Scope) -> Outc
         reply = f"whatever the scheduler of {slow}, some scheduler of " if claim.has_choice else ""
         meaning = f"{reply}{fast} never lags behind {'it' if reply else slow}{_allowance(claim)}"
         return Outcome(
-            verdict=found.verdict,
-            method=found.method,
-            explanation=[f"{meaning} on any word{_horizon(claim)}"],
+            verdict=found.verdict, method=found.method, explanation=[f"{meaning} on any word{_horizon(claim)}"]
         )
     if found.verdict is Verdict.UNKNOWN:
         return Outcome(verdict=found.verdict, method=found.method, reason=found.reason)
@@ -89,18 +85,14 @@ def outcome_of(found: Finding, claim: Claim, sides: Sides, scope: Scope) -> Outc
     first = found.witnesses[0]
     evidence: dict[str, Any] = {"word": str(first.word), "time": spell_fraction(first.time), "lagging": fast}
     if len(found.witnesses) > 1:
-        evidence["witnesses"] = [
-            {"word": str(w.word), "time": spell_fraction(w.time)} for w in found.witnesses
-        ]
+        evidence["witnesses"] = [{"word": str(w.word), "time": spell_fraction(w.time)} for w in found.witnesses]
     fast_operand, slow_operand = (operands.spell_operand(side, scope) for side in sides)
     declarations: list[str] = []
     if found.scheduler is not None:
         declarations, slow_operand = _scheduler_declarations(found, slow_operand, scope)
         evidence["scheduler"] = "\n".join(declarations)
     best = "" if claim.fast.state_with_choice is None else "max "
-    queries = [
-        line for w in found.witnesses for line in _queries(w, claim.eps, best + fast_operand, slow_operand)
-    ]
+    queries = [line for w in found.witnesses for line in _queries(w, claim.eps, best + fast_operand, slow_operand)]
     explanation = _describe(found, claim, fast, slow) + declarations
     replay = "\n".join([*declarations, *queries]) or None
     return Outcome(
@@ -125,14 +117,16 @@ def _queries(witness: Witness, eps: Fraction, fast: str, slow: str) -> list[str]
         return []
     least = Fraction(witness.slow.lower)
     if witness.fast is None:
-        return [
-            f"prob {slow} {event} >= {spell_number(shortest_decimal(least * 99 / 100, least * 999 / 1000))}"
-        ]
+        return [f"prob {slow} {event} >= {_rounded_down(least)}"]
     most = Fraction(witness.fast.upper)
     room = (least - most - eps) / 3
     below = _claimed(witness.fast, "<=", most + room / 2, most + room)
     above = _claimed(witness.slow, ">=", least - room, least - room / 2)
     return [f"prob {fast} {event} {below}", f"prob {slow} {event} {above}"]
+
+
+def _rounded_down(probability: Extended) -> str:
+    return spell_number(shortest_decimal(Fraction(probability) * 99 / 100, Fraction(probability) * 999 / 1000))
 
 
 def _claimed(value: Enclosure, relation: str, low: Fraction, high: Fraction) -> str:
@@ -147,9 +141,7 @@ def _describe(found: Finding, claim: Claim, fast: str, slow: str) -> list[str]:
     steered = f"{slow}{'' if found.scheduler is None else ' under the scheduler below'}"
     first = found.witnesses[0]
     if first.slow is None:
-        return [
-            f"{fast} lags on the word {first.word} at time {spell_number(first.time)}, by too little to write down"
-        ]
+        return [f"{fast} lags on the word {first.word} at time {spell_number(first.time)}, by too little to write down"]
     if first.fast is not None:
         best = "" if claim.fast.state_with_choice is None else "at best "
         figures = _figures(first.slow, first.fast, claim.eps)
@@ -158,9 +150,9 @@ def _describe(found: Finding, claim: Claim, fast: str, slow: str) -> list[str]:
             f"{steered} has completed it with probability {figures[0]}, and {fast} {best}with {figures[1]}",
         ]
     listed = [
-        f"  {witness.word} by time {spell_number(witness.time)}, with probability {Enclosure.exactly(witness.slow.lower).approximately(3)}"
-        for witness in found.witnesses[:_MOST_WITNESSES_SHOWN]
-        if witness.slow
+        f"  {w.word} by time {spell_number(w.time)}, with probability at least {_rounded_down(w.slow.lower)}"
+        for w in found.witnesses[:_MOST_WITNESSES_SHOWN]
+        if w.slow
     ]
     more = len(found.witnesses) - len(listed)
     heading = f"every scheduler of {fast} lags{_allowance(claim)} on one of these, which {steered} completes:"

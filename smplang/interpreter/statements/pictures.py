@@ -113,12 +113,8 @@ def _bounds(question: Chance, horizon: Fraction, budget: Budget) -> tuple[Floats
     with suppress(OutOfTime):
         if isinstance(event, WordEvent):
             return word_curve(process, event.word, horizon, optimum, _POINTS, budget)
-        hold, goal = (
-            satisfying(process, part, budget, process.reachable) for part in (event.hold, event.goal)
-        )
-        times, lower, upper = until_curve(
-            process, hold.certain, goal.certain, horizon, optimum, _POINTS, budget
-        )
+        hold, goal = (satisfying(process, part, budget, process.reachable) for part in (event.hold, event.goal))
+        times, lower, upper = until_curve(process, hold.certain, goal.certain, horizon, optimum, _POINTS, budget)
         if not (hold.is_decided and goal.is_decided):
             upper = until_curve(process, hold.possible, goal.possible, horizon, optimum, _POINTS, budget)[2]
         return times, lower, upper

@@ -96,9 +96,7 @@ def _meaning(step: ProofStep, scope: Scope, budget: Budget) -> Outcome:
     except OutOfTime:
         return Outcome()
     if decision.verdict is Verdict.HOLDS:
-        return Outcome(
-            explanation=[f"the formula of step {step.number} is valid, so it has some other proof"]
-        )
+        return Outcome(explanation=[f"the formula of step {step.number} is valid, so it has some other proof"])
     if decision.model is None:
         return Outcome()
     return model_outcome(decision, Not(step.formula), f"the formula of step {step.number} is false", scope)

@@ -66,18 +66,20 @@ def probability(node: tree.Probability, scope: Scope) -> Analysis:
     return analysis
 
 
-def _until(
-    process: Process, event: UntilEvent, optimum: Literal["min", "max"] | None, budget: Budget
-) -> Outcome:
+def _until(process: Process, event: UntilEvent, optimum: Literal["min", "max"] | None, budget: Budget) -> Outcome:
     from smplang.analysis.reachability import until_probability, until_verdicts
 
     hold, goal = truths = _truths(process, budget, event.hold, event.goal)
-    estimate = _monotone(
-        lambda held, won: until_probability(process, held, won, event.within, optimum, budget), truths
-    )
+    estimate = _monotone(lambda held, won: until_probability(process, held, won, event.within, optimum, budget), truths)
     outcome, claim = _outcome(estimate), budget.expectation
     is_exact_end = claim is not None and claim.value in (0, 1) and not claim.tolerance
-    if claim and is_exact_end and claim.judge(estimate.value) is Verdict.UNKNOWN and hold.is_decided and goal.is_decided:
+    if (
+        claim
+        and is_exact_end
+        and claim.judge(estimate.value) is Verdict.UNKNOWN
+        and hold.is_decided
+        and goal.is_decided
+    ):
         # The graph tells 1 from a value within 1e-400 of it, which no enclosure in floats does.
         holds, fails = until_verdicts(
             process, hold.certain, goal.certain, event.within, optimum, claim, start_only(process), budget
@@ -116,9 +118,7 @@ def steady(node: tree.Steady, scope: Scope) -> Analysis:
     def analysis(budget: Budget) -> Outcome:
         from smplang.analysis.reachability import steady_share
 
-        return _outcome(
-            _monotone(lambda mask: steady_share(process, mask, budget), _truths(process, budget, formula))
-        )
+        return _outcome(_monotone(lambda mask: steady_share(process, mask, budget), _truths(process, budget, formula)))
 
     return analysis
 
@@ -139,6 +139,4 @@ def _monotone(quantity: Callable[..., Estimate], truths: Sequence[Truth]) -> Est
 
 
 def _outcome(estimate: Estimate, *explanation: str) -> Outcome:
-    return Outcome(
-        value=estimate.value, method=estimate.method, reason=estimate.reason, explanation=explanation
-    )
+    return Outcome(value=estimate.value, method=estimate.method, reason=estimate.reason, explanation=explanation)

@@ -24,9 +24,7 @@ _MOST_LISTED = 200
 
 def sample(node: tree.Sample, scope: Scope) -> Analysis:
     process = operands.process(node.model, scope)
-    steps = (
-        _DEFAULT_STEPS if node.steps is None else whole_number_from(0, node.steps, scope, "a number of steps")
-    )
+    steps = _DEFAULT_STEPS if node.steps is None else whole_number_from(0, node.steps, scope, "a number of steps")
     seed = 0 if node.seed is None else whole_number_from(0, node.seed, scope, "a seed")
     with placed((node.steps or node).span):
         sampling.require_length(steps, scope.options.limits)

@@ -23,9 +23,7 @@ from smplang.verdicts import Verdict
 
 _METHOD = "reduction to modal logic K"
 _TRACE_METHOD = "a chain for the word"
-_SUPPORTED = (
-    "the weighted logic has labels, L_r, M_r, <> and []; sat also takes one P>=p [word within t] alone"
-)
+_SUPPORTED = "the weighted logic has labels, L_r, M_r, <> and []; sat also takes one P>=p [word within t] alone"
 _UNCONFIRMED = "the model that was found did not pass model checking; please report this as a bug"
 _MOST_LINES_SHOWN = 40
 _MOST_CONJUNCTS_SHOWN = 20
@@ -82,9 +80,7 @@ def model_outcome(decision: Decision, formula: Formula, claim: str, scope: Scope
         explanation = [f"{claim} in a model that is too large to write out"]
         return Outcome(verdict=verdict, method=method, explanation=explanation)
     name = scope.fresh_name("Model")
-    lines = list(
-        chain_lines(word, name) if word and word.length > LONGEST_PLAIN_CHAIN else model_lines(model, name)
-    )
+    lines = list(chain_lines(word, name) if word and word.length > LONGEST_PLAIN_CHAIN else model_lines(model, name))
     block = "\n".join(lines)
     if len(lines) <= _MOST_LINES_SHOWN:
         explanation = [f"{claim} in the first state of", *lines]
@@ -93,9 +89,7 @@ def model_outcome(decision: Decision, formula: Formula, claim: str, scope: Scope
         explanation = [f"{claim} in a model of {size}; --json gives it, as does :why in the REPL"]
     declarations, text = show_shared(formula, lambda: scope.fresh_name("Part"), scope)
     replay = "\n".join([block, *declarations, f"check {name} |= {text}"])
-    return Outcome(
-        verdict=verdict, method=method, explanation=explanation, evidence={"model": block}, replay=replay
-    )
+    return Outcome(verdict=verdict, method=method, explanation=explanation, evidence={"model": block}, replay=replay)
 
 
 def _conflict_outcome(decision: Decision, names: Mapping[Formula, str], scope: Scope) -> Outcome:

@@ -31,9 +31,7 @@ _WHY_INFINITE = {
 }
 
 
-def _processes(
-    node: tree.Simulates | tree.Distance, scope: Scope
-) -> tuple[Operand[Process], Operand[Process]]:
+def _processes(node: tree.Simulates | tree.Distance, scope: Scope) -> tuple[Operand[Process], Operand[Process]]:
     left, right = (Operand(operands.process(side, scope), side) for side in (node.left, node.right))
     with placed(node.left.span.through(node.right.span)):
         require_same_kind(left.model, right.model)
@@ -95,9 +93,7 @@ def _meaning(found: distances.Distance, goal: Operand[Process], follower: Operan
     if value.lower == math.inf and found.bottleneck is not None:
         return f"no speed makes {follower} simulate {goal}: {_WHY_INFINITE[found.bottleneck.cause]}"
     if value.exact is None and value.upper == math.inf:
-        return (
-            f"{follower} must run at least {Enclosure.exactly(value.lower)} times as fast to simulate {goal}"
-        )
+        return f"{follower} must run at least {Enclosure.exactly(value.lower)} times as fast to simulate {goal}"
     if value.exact is None:
         return f"{follower} must speed up by a factor in {value} to simulate {goal}"
     return f"{follower} must run {value} times as fast to simulate {goal}"
@@ -143,8 +139,4 @@ def _tabulated(names: list[str], table: list[list[Enclosure]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells]
     cut = [f"these are the first {len(first)} of {counted(len(names), 'state')} (--json lists all)"]
-    return [
-        "how many times as fast each column must run to simulate each row",
-        *lines,
-        *cut * (names != first),
-    ]
+    return ["how many times as fast each column must run to simulate each row", *lines, *cut * (names != first)]

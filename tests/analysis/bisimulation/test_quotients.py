@@ -39,9 +39,7 @@ def test_a_system_is_reduced_by_bounds(seed):
     system = repetitive_system(random.Random(seed))
     classes = weighted_classes(system, bounds)
     reduced = quotient(system)
-    assert list(reduced.names) == [
-        name for s, name in enumerate(system.names) if classes.index(classes[s]) == s
-    ]
+    assert list(reduced.names) == [name for s, name in enumerate(system.names) if classes.index(classes[s]) == s]
     assert bisimilar(system, reduced).verdict == "holds"
 
 

@@ -31,9 +31,7 @@ def probabilities_on_a_grid(model):
     rates = np.array([float(delay.exponential_rate) for delay in model.delays])
     steps = {}
     for row in range(model.transition_count):
-        matrix = steps.setdefault(
-            (model.actions[row].input, model.actions[row].letter), np.zeros((count, count))
-        )
+        matrix = steps.setdefault((model.actions[row].input, model.actions[row].letter), np.zeros((count, count)))
         matrix[model.sources[row], model.targets[row]] += float(model.probabilities[row])
     # A path's time depends only on its states, so that part is shared by all schedulers.
     timely = {}
@@ -74,15 +72,15 @@ def test_no_verdict_contradicts_a_dense_grid_over_both_schedulers(seed):
     lag = max((demand - replies).max(axis=1).min() for demand in demands)
     script = "\n".join([*model_lines(fast, "U"), *model_lines(slow, "V"), ""])
     claims = [f"faster U V within {HORIZON} eps {max(lag, 0) + BLUR:.3f}"]
-    claims += [f"not faster U V within {HORIZON} eps {lag - BLUR:.3f}", "not faster U V"] * int(
-        lag > 1.5 * BLUR
-    )
+    claims += [f"not faster U V within {HORIZON} eps {lag - BLUR:.3f}", "not faster U V"] * int(lag > 1.5 * BLUR)
     assert_all_hold(script + "\n".join(claims))
 
 
 def test_transfer_finds_a_map_between_unlike_names():
     result = assert_all_hold("""
-        process Ring(n, rate) { for i in 0..n - 1 { state r[i] ~ exp(rate); r[i] -> r[(i + 1) % n] : a?; r[i] -> r[i] : b? } }
+        process Ring(n, rate) {
+          for i in 0..n - 1 { state r[i] ~ exp(rate); r[i] -> r[(i + 1) % n] : a?; r[i] -> r[i] : b? }
+        }
         process Pair { state x ~ exp(1); state y ~ exp(1); x -> y : a?; y -> x : a?; x -> x : b?; y -> y : b? }
         faster Ring(6, 2) Pair
         faster Ring(3, 2) Pair with history
@@ -156,9 +154,7 @@ def test_an_unfinished_search_is_unknown_with_its_bounds():
 
 def chain(rng, actions, loops):
     names = [f"s{index}" for index in range(3)]
-    rows = [
-        (s, t, f"{a}?", 1) for s, t in zip(names, [*names[1:], *names[:loops]], strict=False) for a in actions
-    ]
+    rows = [(s, t, f"{a}?", 1) for s, t in zip(names, [*names[1:], *names[:loops]], strict=False) for a in actions]
     return process({name: exponential_delay(rng) for name in names}, rows)
 
 
@@ -174,10 +170,7 @@ def test_monotonic_with_a_faster_part_never_meets_an_anomaly():
             [fast, slow, chain(rng, actions, 1), random_process(rng, 2, "reactive", delay=exponential_delay)]
         )
         parts = Compositions(fast, context, slow, context, rng.choice(["min", "max"]))
-        if (
-            monotonic(parts).verdict == "holds"
-            and faster(fast, slow, budget=Budget().lasting(1)).verdict == "holds"
-        ):
+        if monotonic(parts).verdict == "holds" and faster(fast, slow, budget=Budget().lasting(1)).verdict == "holds":
             safe += 1
             wholes = (compose(part, context, parts.operator) for part in (fast, slow))
             assert faster(*wholes, within=1, eps=Fraction(1, 20)).verdict == "holds"
@@ -187,10 +180,7 @@ def test_monotonic_with_a_faster_part_never_meets_an_anomaly():
 @pytest.mark.parametrize(
     ("context", "condition"),
     [
-        (
-            "state w ~ exp(2); state x ~ exp(2); w -> w : a? 1/2; w -> x : a? 1/2; w -> w : b?",
-            "a deterministic kernel",
-        ),
+        ("state w ~ exp(2); state x ~ exp(2); w -> w : a? 1/2; w -> x : a? 1/2; w -> w : b?", "a deterministic kernel"),
         ("state w ~ exp(2); w -> w : a?; w -> w : b? 1/2", "the faster part's moves"),
         (
             "state w ~ exp(2); state x ~ exp(2); w -> x : a?; w -> x : b?; x -> w : a?; x -> w : b?",
@@ -211,7 +201,9 @@ def test_monotonic_names_the_broken_condition(context, condition):
 
 def test_anomaly_sees_through_names_and_refuses_other_operands():
     script = """
-        process Steps(first, second) { state s ~ exp(first); state t ~ exp(second); state end; s -> t : a?; t -> end : a? }
+        process Steps(first, second) {
+          state s ~ exp(first); state t ~ exp(second); state end; s -> t : a?; t -> end : a?
+        }
         process Whole = Steps(2, 0.5) ||max Steps(2, 1)
         process Other = Steps(2, 1) ||max Steps(0.5, 2)
     """

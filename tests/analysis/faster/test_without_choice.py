@@ -19,9 +19,7 @@ from tests.support.scripts import assert_all_hold, last_result
 
 
 def retimed(original, rng, delay):
-    return replace(
-        original, delays=Column.of(delay(rng) if rng.random() < 0.6 else d for d in original.delays)
-    )
+    return replace(original, delays=Column.of(delay(rng) if rng.random() < 0.6 else d for d in original.delays))
 
 
 def script_of(fast, slow):
@@ -43,17 +41,9 @@ def test_bounded_verdicts_agree_with_the_definition(seed):
 def unambiguous_pair(rng):
     """Two timings of one deterministic graph, the second with delays swapped or changed."""
     names = [f"s{index}" for index in range(rng.randint(2, 5))]
-    rows = [
-        (s, rng.choice(names), f"{a}!", Fraction(1, 2))
-        for s in names
-        for a in rng.sample("ab", rng.randint(1, 2))
-    ]
+    rows = [(s, rng.choice(names), f"{a}!", Fraction(1, 2)) for s in names for a in rng.sample("ab", rng.randint(1, 2))]
     times = [rng.choice([exponential_delay, simple_delay])(rng) for _ in names]
-    other = (
-        [times[1], times[0], *times[2:]]
-        if rng.random() < 0.7
-        else [d.accelerated(Fraction(9, 10)) for d in times]
-    )
+    other = [times[1], times[0], *times[2:]] if rng.random() < 0.7 else [d.accelerated(Fraction(9, 10)) for d in times]
     head_start = [times[0].accelerated(Fraction(rng.choice([1, 3]))), *times[1:]]
     return (process(dict(zip(names, delays, strict=True)), rows) for delays in (head_start, other))
 
@@ -154,12 +144,7 @@ def test_unknown_says_how_far_it_got_and_what_would_settle_it():
 
 @pytest.mark.parametrize(
     ("letters", "text"),
-    [
-        ("aaaaa", "<a>^5"),
-        ("gababab", "<g>(<a><b>)^3"),
-        ("abbbbabbbbc", "(<a><b>^4)^2<c>"),
-        ("abc", "<a><b><c>"),
-    ],
+    [("aaaaa", "<a>^5"), ("gababab", "<g>(<a><b>)^3"), ("abbbbabbbbc", "(<a><b>^4)^2<c>"), ("abc", "<a><b><c>")],
 )
 def test_repetitions_fold_into_powers(letters, text):
     assert str(folded(letters)) == text

@@ -50,9 +50,7 @@ def markov_chains():
         rng = random.Random(seed)
         model, hold, goal = slow.question(rng, slow.exponential_or_instant)
         deadline = Fraction(rng.randint(1, 12), 3)
-        found.append(
-            (model, hold, goal, deadline, slow.by_matrix_exponential(model, hold, goal, deadline)[0])
-        )
+        found.append((model, hold, goal, deadline, slow.by_matrix_exponential(model, hold, goal, deadline)[0]))
     return found
 
 
@@ -91,9 +89,7 @@ def test_fixed_delays_are_exact_and_so_are_zero_and_one(optimum):
         values, wanted = slow.with_fixed_delays(model, hold, goal, deadline, optimum), slow.everywhere(model)
         assert until_probability(model, hold, goal, deadline, optimum).value.exact == values[0]
         for bound in (0, 1):
-            holds, fails = until_verdicts(
-                model, hold, goal, deadline, optimum, Expectation("==", bound), wanted
-            )
+            holds, fails = until_verdicts(model, hold, goal, deadline, optimum, Expectation("==", bound), wanted)
             assert holds.tolist() == (~fails).tolist() == [value == bound for value in values]
 
 
@@ -144,9 +140,7 @@ def test_tiny_markov_probabilities_have_significant_digits(length):
     deadline = Fraction(1, 10**12) if length < 150 else Fraction(5)
     value = until_probability(*line(delays.exp(1), length), deadline).value
     with mpmath.workdps(800):
-        assert (
-            Fraction(str(mpmath.gammainc(length, 0, mpmath.mpmathify(deadline), regularized=True))) in value
-        )
+        assert Fraction(str(mpmath.gammainc(length, 0, mpmath.mpmathify(deadline), regularized=True))) in value
     assert value.width <= value.upper / 10**6
 
 
@@ -268,6 +262,4 @@ def test_running_out_of_time_leaves_an_enclosure(only_grids):
 
 def test_a_model_without_choice_has_one_optimum():
     model, hold, goal = slow.question(random.Random(1), exponential_delay)
-    assert (
-        len({until_probability(model, hold, goal, Fraction(1), o).value for o in (None, "min", "max")}) == 1
-    )
+    assert len({until_probability(model, hold, goal, Fraction(1), o).value for o in (None, "min", "max")}) == 1

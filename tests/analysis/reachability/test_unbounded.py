@@ -8,14 +8,7 @@ import numpy as np
 import pytest
 from scipy.sparse import eye_array
 
-from smplang.analysis.reachability import (
-    linear,
-    mean_time,
-    steady_share,
-    totals,
-    until_probability,
-    until_verdicts,
-)
+from smplang.analysis.reachability import linear, mean_time, steady_share, totals, until_probability, until_verdicts
 from smplang.analysis.reachability.factors import FactorisedApart
 from smplang.budgets import Budget, OutOfTime
 from smplang.delays import constructors as delays
@@ -177,10 +170,6 @@ def test_a_long_factorisation_runs_in_a_child_that_stops_with_the_deadline(monke
 def test_choice_needs_an_optimum():
     model = process({"s": delays.exp(1), "t": delays.exp(1)}, [("s", "t", "a?", 1), ("s", "s", "b?", 1)])
     goal = np.array([False, True])
-    for query in (
-        mean_time,
-        steady_share,
-        lambda *given: until_probability(model, ~goal, goal, budget=Budget()),
-    ):
+    for query in (mean_time, steady_share, lambda *given: until_probability(model, ~goal, goal, budget=Budget())):
         with pytest.raises(SmpError, match="depends on the scheduler"):
             query(model, goal)

@@ -8,9 +8,7 @@ from tests.support.simulation import subsets
 def test_couplings_agree_with_halls_condition():
     rng, outcomes = random.Random(0), set()
     for _ in range(500):
-        supply, room = (
-            [Fraction(rng.randint(0, most), 7) for _ in range(rng.randint(0, 5))] for most in (3, 5)
-        )
+        supply, room = ([Fraction(rng.randint(0, most), 7) for _ in range(rng.randint(0, 5))] for most in (3, 5))
         pairs = {(i, j) for i in range(len(supply)) for j in range(len(room)) if rng.random() < 0.6}
         too_heavy = [
             list(places)

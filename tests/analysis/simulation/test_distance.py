@@ -104,9 +104,7 @@ def test_an_irrational_factor_is_enclosed():
     goal, follower = (process({"s": delays.lognormal(mu, 1)}, []) for mu in (0, 1))
     value = distance(goal, follower).value
     assert (
-        value.lower
-        < Fraction("2.71828182845904523536028747135266249775724709369995957496696762772407")
-        < value.upper
+        value.lower < Fraction("2.71828182845904523536028747135266249775724709369995957496696762772407") < value.upper
     )
     assert value.width < Fraction(1, 10**10)
 
@@ -120,9 +118,7 @@ def test_a_brief_look_at_the_delays_is_followed_by_a_full_one(monkeypatch):
 def maze(size, rates):
     """Without delays all its states are alike, so every pair of them is a candidate."""
     states = {f"s{i}": delays.exp(rates(i)) for i in range(size)}
-    return process(
-        states, [(f"s{i}", f"s{(2 * i + k) % size}", "", "1/2") for i in range(size) for k in (0, 1)]
-    )
+    return process(states, [(f"s{i}", f"s{(2 * i + k) % size}", "", "1/2") for i in range(size) for k in (0, 1)])
 
 
 def test_a_retimed_copy_needs_only_the_diagonal():
@@ -137,9 +133,7 @@ def test_searching_the_diagonal_first_changes_no_answer(seed, monkeypatch):
     monkeypatch.setattr(candidates, "_MANY_PAIRS_PER_STATE", 0)
     rng = random.Random(seed)
     goal = unfolded(rng, random_shape(rng))
-    follower = replace(goal, delays=Column.of(exponential_delay(rng) for _ in goal.names)).started_at(
-        seed % 2
-    )
+    follower = replace(goal, delays=Column.of(exponential_delay(rng) for _ in goal.names)).started_at(seed % 2)
     assert exact_distance(goal, follower) == distances_by_definition(goal, follower)[0, seed % 2]
 
 

@@ -24,17 +24,7 @@ def test_simple_speedups_are_those_of_the_quantiles(extra):
 
 def test_ranks_part_values_that_floats_cannot():
     tiny, huge = Fraction(1, 10**40), Fraction(10**400)
-    values = [
-        2 + tiny,
-        Fraction(2),
-        math.inf,
-        huge + 1,
-        Fraction(1, 2),
-        2 - tiny,
-        huge,
-        Fraction(2),
-        Fraction(0),
-    ]
+    values = [2 + tiny, Fraction(2), math.inf, huge + 1, Fraction(1, 2), 2 - tiny, huge, Fraction(2), Fraction(0)]
     ranks, levels = ranked(Ratios.of(values))
     assert ranks.tolist() == [3, 2, 6, 5, 0, 1, 4, 2, 0]
     assert [levels.value(rank) for rank in ranks] == [max(value, 1) for value in values]

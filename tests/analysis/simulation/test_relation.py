@@ -57,9 +57,7 @@ def test_simulation_agrees_with_the_definition_and_refutations_have_formulas(see
 
 @pytest.mark.parametrize("seed", range(24))
 def test_a_factor_is_an_acceleration(seed):
-    goal, follower = similar_processes(
-        random.Random(seed), delay=exponential_delay if seed % 3 else any_delay
-    )
+    goal, follower = similar_processes(random.Random(seed), delay=exponential_delay if seed % 3 else any_delay)
     for factor in (Fraction(1, 2), Fraction(3, 2), Fraction(3)):
         found = simulates(follower, goal, factor)
         assert found.verdict == simulates(follower.accelerated(factor), goal).verdict != "unknown"
@@ -73,9 +71,7 @@ def random_formula(rng, model, depth=2):
         bound = logic.DelayBound("at least", Fraction(rng.randint(1, 4), 4), Fraction(rng.randint(1, 8), 4))
         return rng.choice([bound, bound, bound, logic.Label("p"), logic.Not(logic.Label("p"))])
     parts = tuple(random_formula(rng, model, depth - 1) for _ in range(2))
-    step = logic.StepBound(
-        "at least", Fraction(rng.randint(1, 3), 8), parts[0], None, *rng.choice(model.actions.table)
-    )
+    step = logic.StepBound("at least", Fraction(rng.randint(1, 3), 8), parts[0], None, *rng.choice(model.actions.table))
     return rng.choice([step, step, logic.And(parts), logic.Or(parts)])
 
 

@@ -61,13 +61,7 @@ def test_an_undecided_inner_bound_widens_the_answer():
 def test_a_sample_lists_the_run_until_it_stops():
     result = last_result(TICKS + "sample Ticks")
     assert result.data["stopped"] and [row["time"] for row in result.data["run"]] == [0, 1 / 3, 2 / 3, 1]
-    assert result.data["run"][-1] == {
-        "time": 1,
-        "input": None,
-        "output": "tick",
-        "state": "t[3]",
-        "labels": ["end"],
-    }
+    assert result.data["run"][-1] == {"time": 1, "input": None, "output": "tick", "state": "t[3]", "labels": ["end"]}
     assert result.explanation[-2].split() == ["1", "tick!", "t[3]", "{end}"]
     assert json.loads(json.dumps(result.to_json()))["data"] == result.data
     assert not last_result(TICKS + "sample Ticks steps 2").data["stopped"]

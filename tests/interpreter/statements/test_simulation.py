@@ -2,14 +2,7 @@ import os
 
 import pytest
 
-from tests.support.scripts import (
-    assert_all_hold,
-    assert_replays,
-    command_line,
-    error_of,
-    last_result,
-    results_of,
-)
+from tests.support.scripts import assert_all_hold, assert_replays, command_line, error_of, last_result, results_of
 
 MODELS = """
 process Job(rate, lost) {
@@ -30,11 +23,7 @@ def test_a_distance_names_its_bottleneck():
 
 @pytest.mark.parametrize(
     ("operands", "cause"),
-    [
-        ("Job(1, 0) Job(1, 0).busy", "labels"),
-        ("Job(1, 0) Job(1, 0.1)", "probabilities"),
-        ("s3 Tail", "delays"),
-    ],
+    [("Job(1, 0) Job(1, 0).busy", "labels"), ("Job(1, 0) Job(1, 0.1)", "probabilities"), ("s3 Tail", "delays")],
 )
 def test_an_infinite_distance_says_why(operands, cause):
     result = assert_all_hold(MODELS + f"process Tail {{ state t ~ exp(1000) }}\ndist {operands} == inf")[-1]
@@ -49,9 +38,7 @@ def test_every_refutation_replays():
     )
     results = results_of(source)
     assert all(result.verdict == "fails" and result.replay for result in results)
-    assert results[0].replay.endswith(
-        f"not check Loops.s2 |= perturb({results[0].evidence['formula']}, 1.99)"
-    )
+    assert results[0].replay.endswith(f"not check Loops.s2 |= perturb({results[0].evidence['formula']}, 1.99)")
     assert_replays(source, results)
 
 

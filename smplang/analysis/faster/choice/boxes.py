@@ -61,9 +61,7 @@ class _Search:
         progress = f"{counted(self.boxes, 'set')} of schedulers, on words of up to {self.length:,} letters"
         bound = f"the lag is at most {math.ceil(self.bound * 1e4) / 1e4:g}, so that eps would hold"
         bounds = (
-            bound
-            if self.bound < 1
-            else "longer words still count; a larger eps or a smaller time bound needs fewer"
+            bound if self.bound < 1 else "longer words still count; a larger eps or a smaller time bound needs fewer"
         )
         return Finding.open(
             METHOD, f"{cause} after {progress}: the worst lag seen is about {self.hardest:.3g}; {bounds}"
@@ -139,9 +137,7 @@ class _Search:
 
     def _try_to_refute(self, game: Game, threat: Floats, reply: Floats, most_boxes: int) -> Finding | None:
         exact = [
-            simplest_between(
-                max(value - _SIMPLER_WITHIN, Fraction(0)), min(value + _SIMPLER_WITHIN, Fraction(1))
-            )
+            simplest_between(max(value - _SIMPLER_WITHIN, Fraction(0)), min(value + _SIMPLER_WITHIN, Fraction(1)))
             for value in map(Fraction, threat.tolist())
         ]
         demands, eps = game.demands(np.array(exact, dtype=np.float64)), float_above(self.claim.eps)

@@ -51,9 +51,7 @@ def refutation(
         word, time = witnesses[0].word, witnesses[0].time
         times = [min(shortest_decimal(time * 19 / 20, time * 21 / 20), claim.within or time), time]
         with suppress(OutOfTime):
-            witnesses = [
-                confirmed(replace(claim, slow=steered), word, times, budget.share(1 / 2)) or witnesses[0]
-            ]
+            witnesses = [confirmed(replace(claim, slow=steered), word, times, budget.share(1 / 2)) or witnesses[0]]
     return Finding(Verdict.FAILS, METHOD, witnesses=tuple(witnesses), scheduler=scheduler, unfolded=unfolded)
 
 

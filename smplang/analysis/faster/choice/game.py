@@ -29,24 +29,15 @@ class Game:
     def __init__(self, table: WordTable, budget: Budget) -> None:
         self.table, self.budget, self.clock = table, budget, table.curves.clock
         self.lower, self.upper = (np.array(side) for side in zip(*table.curves.bounds, strict=True))
-        self.fast = Polynomials(
-            [entry.fast for entry in table.entries], table.fast.variable_count, len(self.lower)
-        )
-        self.slow = Polynomials(
-            [entry.slow for entry in table.entries], table.slow.variable_count, len(self.lower)
-        )
+        self.fast = Polynomials([entry.fast for entry in table.entries], table.fast.variable_count, len(self.lower))
+        self.slow = Polynomials([entry.slow for entry in table.entries], table.slow.variable_count, len(self.lower))
         self.moments = np.unique(np.linspace(0, self.clock.last, _MOMENTS).round().astype(np.int64))
         self.low_heights, self.high_heights = (
-            np.maximum(
-                self.clock.readings(ticks)[:, self.moments] + sign * self.clock.reading_error(ticks)[:, None],
-                0,
-            )
+            np.maximum(self.clock.readings(ticks)[:, self.moments] + sign * self.clock.reading_error(ticks)[:, None], 0)
             for ticks, sign in ((self.lower, -1), (self.upper, 1))
         )
         terms = max(int(np.diff(side.offsets).max()) for side in (self.fast, self.slow))
-        heaviest = sum(
-            np.bincount(side.words, side.weights).max(initial=0) for side in (self.fast, self.slow)
-        )
+        heaviest = sum(np.bincount(side.words, side.weights).max(initial=0) for side in (self.fast, self.slow))
         self.rounding = 2 * rounding_share(2 * terms, table.length) * max(float(heaviest), 1)
         self.any_reply = Box.whole(table.fast.variable_count)
         self.any_scheduler = Box.whole(table.slow.variable_count)
@@ -84,9 +75,7 @@ class Game:
         watched: dict[tuple[int, int], None] = {}
         for _ in range(4):
             known = len(watched)
-            watched |= dict.fromkeys(
-                zip(*(part.tolist() for part in worst(shortfalls, _WORDS_WATCHED)), strict=True)
-            )
+            watched |= dict.fromkeys(zip(*(part.tolist() for part in worst(shortfalls, _WORDS_WATCHED)), strict=True))
             if best[0] <= enough or not len(reply) or len(watched) == known:
                 break
             self.budget.check()
@@ -103,9 +92,9 @@ class Game:
     ) -> tuple[Floats, float]:
         """Minimises z subject to z >= each watched shortfall, over the variables that matter most."""
         level, reply = start[0], start[1].copy()
-        influence = np.abs(
-            self.fast.with_slopes(np.clip(reply, 0.1, 0.9), words, self.low_heights, moments)[1]
-        ).sum(axis=0)
+        influence = np.abs(self.fast.with_slopes(np.clip(reply, 0.1, 0.9), words, self.low_heights, moments)[1]).sum(
+            axis=0
+        )
         free = np.argsort(-influence)[:_MOST_FREE_VARIABLES]
         memory: dict[bytes, tuple[Floats, Floats]] = {}
 
@@ -113,10 +102,7 @@ class Game:
             if x.tobytes() not in memory:
                 reply[free] = x[:-1]
                 values, slopes = self.fast.with_slopes(reply, words, self.low_heights, moments)
-                memory[x.tobytes()] = (
-                    x[-1] + values - needed,
-                    np.column_stack([slopes[:, free], np.ones(len(words))]),
-                )
+                memory[x.tobytes()] = (x[-1] + values - needed, np.column_stack([slopes[:, free], np.ones(len(words))]))
             return memory[x.tobytes()]
 
         slope = np.append(np.zeros(len(free)), 1.0)
@@ -143,11 +129,7 @@ class Game:
                 return used
             self.budget.check()
             box = pending.pop()
-            margins = (
-                demands
-                - self.fast.values(self.fast.monomials.greatest(box), self.high_heights)
-                - self.rounding
-            )
+            margins = demands - self.fast.values(self.fast.monomials.greatest(box), self.high_heights) - self.rounding
             known = [(word, moment) for word in used for moment in used[word] if margins[word, moment] > eps]
             word, moment = known[0] if known else map(int, np.unravel_index(margins.argmax(), margins.shape))
             if margins[word, moment] > eps:

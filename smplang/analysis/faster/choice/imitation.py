@@ -30,11 +30,7 @@ class Imitation:
     ) -> None:
         self._monomials, self._of_term = monomials, term_monomials
         self._behind, self._ahead = np.maximum(lags, 0), np.minimum(lags, 0)
-        layout = (
-            np.ones(len(lags)),
-            np.arange(len(lags)),
-            offsets_of(np.bincount(term_words, minlength=words)),
-        )
+        layout = (np.ones(len(lags)), np.arange(len(lags)), offsets_of(np.bincount(term_words, minlength=words)))
         self._sum = csr_array(layout, shape=(words, len(lags)))
 
     def lags(self, box: Box) -> Floats:
@@ -54,9 +50,7 @@ def imitation_for(
     numbers: dict[Monomial, int] = {monomial: number for number, monomial in enumerate(slow.listed)}
     renamed, constants = [], []
     for monomial in fast.listed:
-        copied = sorted(
-            2 * source[literal // 2] + literal % 2 for literal in monomial if literal // 2 in source
-        )
+        copied = sorted(2 * source[literal // 2] + literal % 2 for literal in monomial if literal // 2 in source)
         renamed.append(numbers.setdefault(tuple(copied), len(numbers)))
         fixed = (literal for literal in monomial if literal // 2 not in source)
         constants.append(np.prod([1 - rest[lit // 2] if lit % 2 else rest[lit // 2] for lit in fixed]))
@@ -66,9 +60,7 @@ def imitation_for(
         return None
     weights = np.concatenate([slow.weights, -fast.weights * np.array(constants)[fast.monomial_of]])
     columns = np.concatenate([slow.curves, len(upper) + fast.curves])
-    lags = csr_array((weights, (terms, columns)), shape=(len(keys), 2 * len(upper))) @ np.vstack(
-        [upper, lower]
-    )
+    lags = csr_array((weights, (terms, columns)), shape=(len(keys), 2 * len(upper))) @ np.vstack([upper, lower])
     monomials = Monomials(list(numbers), slow.monomials.variables)
     return Imitation(len(table.entries), monomials, keys // len(numbers), keys % len(numbers), lags)
 
@@ -84,8 +76,7 @@ def _sources(table: WordTable) -> dict[int, int]:
             votes[place, partner] += min(weight, share) ** 2 / max(weight, share, 1e-300)
     by_name = {tuple(slow.process.names[state] for state in place): place for place in slow.first_variable}
     namesakes = [
-        (place, by_name.get(tuple(fast.process.names[state] for state in place), ()))
-        for place in fast.first_variable
+        (place, by_name.get(tuple(fast.process.names[state] for state in place), ())) for place in fast.first_variable
     ]
     source: dict[int, int] = {}
     for place, partner in [*namesakes, *sorted(votes, key=votes.__getitem__, reverse=True)]:

@@ -80,13 +80,9 @@ def _steering(process: Process, letters: Sequence[str]) -> Iterator[Scheduler | 
         return
     usage = _inputs_on_likeliest_path(process, letters)
     names = {state: process.names[state] for state in usage}
-    yield completed(
-        process, {names[s]: {uses.most_common(1)[0][0]: Fraction(1)} for s, uses in usage.items()}
-    )
+    yield completed(process, {names[s]: {uses.most_common(1)[0][0]: Fraction(1)} for s, uses in usage.items()})
     if any(len(uses) > 1 for uses in usage.values()):
-        mixed = {
-            names[s]: {a: Fraction(n, uses.total()) for a, n in uses.items()} for s, uses in usage.items()
-        }
+        mixed = {names[s]: {a: Fraction(n, uses.total()) for a, n in uses.items()} for s, uses in usage.items()}
         yield completed(process, mixed)
 
 

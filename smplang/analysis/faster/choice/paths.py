@@ -91,18 +91,14 @@ class Side:
             literals = [2 * (first + passed) + 1 for passed in range(rank)]
             literals += [2 * (first + rank)] * (rank < len(inputs) - 1)
             onward = (*place, target) if self.has_history else (target,)
-            moves.setdefault(action.letter, []).append(
-                (onward, tuple(literals), float(process.probabilities[row]))
-            )
+            moves.setdefault(action.letter, []).append((onward, tuple(literals), float(process.probabilities[row])))
         return moves
 
     def step(self, paths: Paths, letter: str) -> Paths:
         longer: Paths = {}
         for (place, monomial, curve), weight in paths.items():
             for onward, literals, probability in self.moves(place).get(letter, ()):
-                later = self.curves.followed_by(
-                    curve, self.process, int(self.process.delays.codes[place[-1]])
-                )
+                later = self.curves.followed_by(curve, self.process, int(self.process.delays.codes[place[-1]]))
                 key = (onward, tuple(sorted(monomial + literals)) if literals else monomial, later)
                 longer[key] = longer.get(key, 0.0) + weight * probability
         return longer
@@ -163,9 +159,7 @@ class WordTable:
 
     def _utmost(self, paths: Paths) -> float:
         ends = self.curves.at_horizon
-        terms = (
-            weight * self._peak(monomial) * ends[curve] for (_, monomial, curve), weight in paths.items()
-        )
+        terms = (weight * self._peak(monomial) * ends[curve] for (_, monomial, curve), weight in paths.items())
         return math.fsum(terms) * (1 + rounding_share(len(paths), self.length + 1))
 
 

@@ -39,14 +39,9 @@ class Monomials:
     def __init__(self, monomials: Sequence[Monomial], variables: int) -> None:
         self.variables = variables
         numbers = {(variables, 0, 0): 0}
-        rows = [
-            [numbers.setdefault(factor, len(numbers)) for factor in powers(monomial)]
-            for monomial in monomials
-        ]
+        rows = [[numbers.setdefault(factor, len(numbers)) for factor in powers(monomial)] for monomial in monomials]
         width = max(map(len, rows), default=0) or 1
-        self.factors = np.array([row + [0] * (width - len(row)) for row in rows], dtype=np.int64).reshape(
-            -1, width
-        )
+        self.factors = np.array([row + [0] * (width - len(row)) for row in rows], dtype=np.int64).reshape(-1, width)
         self.variable, self.ups, self.downs = np.array(list(numbers)).T
         self.peak = self.ups / np.maximum(self.ups + self.downs, 1)
 
@@ -125,9 +120,7 @@ class Polynomials:
         self.words, self.monomial_of, self.curves = np.array(list(terms), dtype=np.int64).reshape(-1, 3).T
         self.weights = np.array(list(terms.values()))
         self.offsets = offsets_of(np.bincount(self.words, minlength=len(words)))
-        self._matrix = csr_array(
-            (self.weights.copy(), self.curves, self.offsets), shape=(len(words), curve_count)
-        )
+        self._matrix = csr_array((self.weights.copy(), self.curves, self.offsets), shape=(len(words), curve_count))
 
     def values(self, monomial_values: Floats, curves: Floats) -> Floats:
         """A row for each word, from the values of the monomials and a row for each curve."""
@@ -139,10 +132,7 @@ class Polynomials:
         self, words: Indices, monomial_values: Floats, heights: Floats, moments: Indices
     ) -> tuple[Indices, Indices, Floats]:
         counts = np.diff(self.offsets)[words]
-        rows, groups = (
-            concatenated_ranges(self.offsets[words], counts),
-            np.repeat(np.arange(len(words)), counts),
-        )
+        rows, groups = (concatenated_ranges(self.offsets[words], counts), np.repeat(np.arange(len(words)), counts))
         monomials = self.monomial_of[rows]
         return (
             groups,
@@ -150,15 +140,11 @@ class Polynomials:
             self.weights[rows] * monomial_values[monomials] * heights[self.curves[rows], moments[groups]],
         )
 
-    def with_slopes(
-        self, point: Floats, words: Indices, heights: Floats, moments: Indices
-    ) -> tuple[Floats, Floats]:
+    def with_slopes(self, point: Floats, words: Indices, heights: Floats, moments: Indices) -> tuple[Floats, Floats]:
         """The value and gradient of each word at its moment, which is a column of `heights`."""
         point = inside(point)
         groups, monomials, amounts = self._terms(words, self.monomials.at(point), heights, moments)
-        slopes = self.monomials.by_variable(
-            groups, monomials, amounts, self.monomials.log_slopes(point), len(words)
-        )
+        slopes = self.monomials.by_variable(groups, monomials, amounts, self.monomials.log_slopes(point), len(words))
         return np.bincount(groups, amounts, len(words)).astype(np.float64), slopes
 
     def loosest_variable(self, box: Box, words: Indices, heights: Floats, moments: Indices) -> int | None:
@@ -170,7 +156,5 @@ class Polynomials:
 
     def peak_point(self, word: int, box: Box, heights: Floats, moment: int, elsewhere: Floats) -> Floats:
         """Where the word's heaviest term is greatest."""
-        _, monomials, amounts = self._terms(
-            np.array([word]), self.monomials.greatest(box), heights, np.array([moment])
-        )
+        _, monomials, amounts = self._terms(np.array([word]), self.monomials.greatest(box), heights, np.array([moment]))
         return self.monomials.peak_of(int(monomials[amounts.argmax()]), box, elsewhere)
