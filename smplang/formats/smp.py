@@ -14,7 +14,6 @@ def model_lines(model: Model, name: str) -> Iterator[str]:
     """The lines of a declaration that reads back as the same model."""
     states = [spell_state(state) for state in model.names]
     spelled = {label: spell_action(label) for label in model.label_names}
-    spelled = {label: spell_action(label) for label in model.label_names}
     labels = model.labels.map(lambda names: f" {{{', '.join([spelled[n] for n in sorted(names)])}}}" if names else "")
     if isinstance(model, Process):
         yield f"process {name} {{"
