@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import importlib
 import os
 import pkgutil
@@ -12,6 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+import smplang
 from benchmarks.harness import PEERS_VARIABLE, Benchmark, Row, Skipped
 
 _RSS_UNITS_IN_A_GIGABYTE = 1e9 if sys.platform == "darwin" else 1e9 / 1024
@@ -47,6 +49,8 @@ def main() -> None:
     if options.peers:
         os.environ[PEERS_VARIABLE] = options.peers
 
+    # Installing compiles the modules, so commands are timed with their bytecode even in a checkout.
+    compileall.compile_dir(Path(smplang.__file__).parent, quiet=1)
     print("| Benchmark | Measure | Figure | Target | Met | From |\n| --- | --- | --- | --- | --- | --- |")
     for name in _benchmarks():
         if options.names and not any(part in name for part in options.names):

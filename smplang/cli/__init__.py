@@ -14,7 +14,7 @@ from smplang.cli.arguments import parse_arguments
 INTERRUPTED = 130
 _ERROR = 2
 _BROKEN_PIPE = 141
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

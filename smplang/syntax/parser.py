@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import re
 import sys
 import unicodedata
@@ -13,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from smplang.collector import collector_paused
 from smplang.diagnostics import Anchor, Diagnostic, Source, Span
 from smplang.syntax import tree
 from smplang.syntax.building import Builder
@@ -207,7 +207,7 @@ class _Reader:
             line.is_broken = True
             return None
         else:
-            with _collector_paused():
+            with collector_paused():
                 parsed = _parse_line(*key)
                 if isinstance(parsed, _Failure):
                     self._report(line, context, parsed)
@@ -239,18 +239,6 @@ class _Reader:
         line.rest = replace(line, start=line.end - len(rest))
         line.end, line.body, line.body_end = newline, None, 0
         return True
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A parse frees little until it ends, and collecting meanwhile triples the time for a long line."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _context_inside(heading: str) -> _Context | None:

@@ -14,6 +14,7 @@ from smplang.analysis.faster.monotonicity import Compositions, monotonic
 from smplang.analysis.faster.stepwise import Simulation, is_retimed_copy
 from smplang.analysis.faster.transfer import can_transfer
 from smplang.budgets import Budget, OutOfTime
+from smplang.collector import collector_paused
 from smplang.diagnostics import SmpError
 from smplang.models.processes import Process
 from smplang.spelling import ExactNumber, exact_number, shortest_decimal, spell_number
@@ -114,6 +115,7 @@ def _methods(claim: Claim, parts: Compositions | None) -> Iterator[tuple[_Method
         yield _hunt, 1
 
 
+@collector_paused()
 def _stepwise(claim: Claim, budget: Budget, most_pairs: int) -> Finding | None:
     fast, slow = claim.fast, claim.slow
     proof = Finding.proved("scheduler transfer" if claim.has_choice else "stepwise simulation")

@@ -22,6 +22,7 @@ from smplang.analysis.faster.witnesses import folded, witness_from
 from smplang.analysis.words.comparing import compare
 from smplang.analysis.words.timings import Counts, DelayTable, Walker, total, without
 from smplang.budgets import Budget, OutOfTime
+from smplang.collector import collector_paused
 from smplang.delays.signs import Comparison
 from smplang.models.processes import Process
 from smplang.spelling import counted
@@ -66,6 +67,7 @@ class _NeedsFullSums(Exception):
     pass
 
 
+@collector_paused()
 def decide_unambiguous(claim: Claim, budget: Budget) -> Finding:
     search = _Search(claim, budget)
     try:

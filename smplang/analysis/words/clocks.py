@@ -10,7 +10,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from fractions import Fraction
-from functools import lru_cache
 
 import numpy as np
 
@@ -32,13 +31,21 @@ class Clock(ABC):
 
     def __init__(self, transform: DampedTransform, last: int) -> None:
         self.transform, self.last = transform, last
-        self.spectra = lru_cache(max(_MOST_CACHED_BYTES // (16 * transform.length), 4))(self._spectra)
+        self._known: dict[Delay, Spectra] = {}
         self.negligible = 0.0
         """An error in a CDF, relative to its mass, that is small beside the clock's own."""
 
-    @abstractmethod
-    def _spectra(self, delay: Delay) -> Spectra:
+    def spectra(self, delay: Delay) -> Spectra:
         """Two rows: the spectra of a measure that is no faster than the delay, and of one no slower."""
+        found = self._known.get(delay)
+        if found is None:
+            found = self._spectra(delay)
+            if len(self._known) * found.nbytes < _MOST_CACHED_BYTES:
+                self._known[delay] = found
+        return found
+
+    @abstractmethod
+    def _spectra(self, delay: Delay) -> Spectra: ...
 
     @abstractmethod
     def time(self, reading: int) -> Fraction: ...

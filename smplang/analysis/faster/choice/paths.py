@@ -27,6 +27,7 @@ Monomial = tuple[int, ...]
 """Sorted literals, with repeats: 2v stands for variable v, and 2v + 1 for one minus it."""
 Paths = dict[tuple[Place, Monomial, int], float]
 """The weight of the paths that end in a place, by their monomial and their curve."""
+_Moves = dict[str, list[tuple[Place, Monomial, float]]]
 
 _MOST_PATHS = 400_000
 _MOST_CURVE_BYTES = 250_000_000
@@ -42,13 +43,19 @@ class Curves:
         self._numbers: dict[Counts, int] = {}
         self._sums: list[tuple[Counts, Spectra, float]] = []
         self._add((), clock.spectra(INSTANT), clock.transform.roundings)
-        self.followed_by = cache(self._followed_by)
+        self._followers: dict[tuple[int, Process, int], int] = {}
 
     @property
     def is_full(self) -> bool:
         return 2 * len(self._sums) * self._sums[0][1].nbytes > _MOST_CURVE_BYTES
 
-    def _followed_by(self, curve: int, process: Process, code: int) -> int:
+    def followed_by(self, curve: int, process: Process, code: int) -> int:
+        """The curve for one more delay, given by its code in the process."""
+        if (curve, process, code) not in self._followers:
+            self._followers[curve, process, code] = self._extended(curve, process, code)
+        return self._followers[curve, process, code]
+
+    def _extended(self, curve: int, process: Process, code: int) -> int:
         delay = process.delays.table[code]
         counts, spectra, roundings = self._sums[curve]
         longer = total([counts, self.table.counts(delay)])
@@ -73,18 +80,23 @@ class Side:
         self.first_variable: dict[Place, int] = {}
         self.variable_count = 0
         self.inputs = cache(lambda state: enabled_inputs(process, state))
-        self.moves = cache(self._moves)
+        self._known_moves: dict[Place, _Moves] = {}
 
     def start(self) -> Paths:
         return {((self.process.start,), (), 0): 1.0}
 
-    def _moves(self, place: Place) -> dict[str, list[tuple[Place, Monomial, float]]]:
+    def moves(self, place: Place) -> _Moves:
+        if place not in self._known_moves:
+            self._known_moves[place] = self._moves(place)
+        return self._known_moves[place]
+
+    def _moves(self, place: Place) -> _Moves:
         process, inputs = self.process, self.inputs(place[-1])
         first = self.variable_count
         if len(inputs) > 1:
             self.first_variable[place] = first
             self.variable_count += len(inputs) - 1
-        moves: dict[str, list[tuple[Place, Monomial, float]]] = {}
+        moves: _Moves = {}
         for row in process.transitions_of(place[-1]):
             action, target = process.actions[row], int(process.targets[row])
             rank = 0 if action.input is None else inputs.index(action.input)
