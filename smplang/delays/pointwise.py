@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from functools import lru_cache
 from itertools import count
@@ -13,7 +14,7 @@ from smplang.delays.curves import MOST_BITS
 from smplang.delays.exact import exact_curve
 from smplang.delays.grids import Steps, cdf_steps
 from smplang.delays.kinds import CdfMax, CdfMin, Compound, Delay, Dirac, Gamma, Lognormal, Mix, Race, Sum, Weibull
-from smplang.delays.reals import Real, ball, greatest, hull, least, rational
+from smplang.delays.reals import Real, ball, greatest, hull, least, power, rational
 
 _GRID_POINTS = 1 << 16
 _MOST_SERIES_SHAPE = 10**7
@@ -65,6 +66,10 @@ def _share(delay: Delay, time: Fraction, before: bool, tail: bool) -> Real:
             return (score if tail else -score).erfc() / 2
         case Compound() if not isinstance(delay, Sum):
             return _combined(delay, time, before, tail)
+        case Sum() if time == delay.earliest:
+            atoms = (power(cdf_at(part, part.earliest), copies) for part, copies in delay.terms)
+            at_once = math.prod(atoms, start=fmpq(1))
+            return 1 - at_once if tail else at_once
         case Sum() if (split := without_shift(delay))[0]:
             return _share(split[1], time - split[0], before, tail)
     curve = exact_curve(delay)

@@ -31,9 +31,9 @@ def probability_within(delay: Delay, time: Fraction, budget: Budget, weight: Fra
     """`weight` times P(delay <= time). It is exact wherever the value is rational in the exact tier."""
     if time < delay.earliest or time >= delay.latest:
         return Enclosure.exactly(weight * (time >= delay.latest))
-    if not needs_grid(delay) or time == delay.earliest == 0:
+    if not needs_grid(delay) or time == delay.earliest:
         value = _by_precision(lambda: _from_nearer_end(delay, time), budget, weight)
-        if budget.is_met(value, CLOSED_FORM_PRECISION) or time == 0:
+        if budget.is_met(value, CLOSED_FORM_PRECISION) or time == delay.earliest:
             return value
     else:
         value = ANY_PROBABILITY.scaled(weight)

@@ -79,7 +79,7 @@ def _symbolic(process: Process, word: Word, within: Fraction | None, budget: Bud
     if within is None or not whole.delay.earliest <= within < whole.delay.latest:
         is_possible = within is None or within >= whole.delay.earliest
         return Enclosure.exactly(whole.mass * is_possible), "exact arithmetic"
-    is_closed = exact_curve(whole.delay, within) is not None or not needs_grid(whole.delay)
+    is_closed = within == whole.delay.earliest or exact_curve(whole.delay, within) is not None or not needs_grid(whole.delay)
     has_sharp_clock = word.length <= _LONGEST_WALK and suits_poisson_clock(moving_delays(process), within)
     if not is_closed and (has_sharp_clock or len(timing) > _FEW_TERMS):
         return None
