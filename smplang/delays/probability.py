@@ -77,9 +77,10 @@ def refined_on_grids(on_grid: Callable[[int, float], Enclosure], budget: Budget,
     try:
         while True:
             started = clock.monotonic()
-            previous, value = value, value.intersection(on_grid(cells - 1, damping))
+            found = on_grid(cells - 1, damping)
+            previous, value, is_worse = value, value.intersection(found), found.width > 4 * value.width
             is_only_noise = previous.width <= 2 * value.width < _NOISE * value.upper
-            if budget.is_met(value, GRID_PRECISION) or cells >= most_cells or is_only_noise:
+            if budget.is_met(value, GRID_PRECISION) or cells >= most_cells or is_only_noise or is_worse:
                 return value
             # The width falls in proportion to the step.
             shortfall = value.width / max(budget.wanted_width(value, GRID_PRECISION), value.width / 16)

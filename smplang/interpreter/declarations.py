@@ -98,6 +98,7 @@ def _scheduler(node: tree.Scheduler, scope: Scope) -> Scheduler:
     decisions: dict[str, dict[str, Fraction]] = {}
     errors: list[Diagnostic] = []
     for decision in node.items:
+        scope.budget.check()
         try:
             with placed(decision.state.span):
                 name = state_name(decision.state, Frame(scope))
@@ -115,7 +116,7 @@ def _scheduler(node: tree.Scheduler, scope: Scope) -> Scheduler:
     if errors:
         raise SmpError.of(errors)
     with placed(node.name.span):
-        require_complete(scheduled, decisions)
+        require_complete(scheduled, set(map(scheduled.state, decisions)))
     return decisions
 
 

@@ -187,7 +187,7 @@ def _under(node: tree.Under, frame: Frame) -> Process:
     build = frame.scope.lookup(node.scheduler, "a scheduler", "scheduler")
     if frame.scope.findings.is_provisional:
         raise Deferred
-    return under(scheduled, build(frame.scope))
+    return under(scheduled, build(frame.scope), frame.scope.budget)
 
 
 def spell_operand(node: tree.ModelExpression, scope: Scope) -> str:

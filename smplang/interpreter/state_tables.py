@@ -48,8 +48,8 @@ class _Family:
 
     def __init__(self, base: str, coordinates: Indices, states: Indices) -> None:
         self.base, self.coordinates, self.states = base, coordinates, states
-        self.corner = coordinates.min(axis=1)
-        self.shape = [int(top) - int(low) + 1 for low, top in zip(self.corner, coordinates.max(axis=1), strict=True)]
+        self.corner: list[int] = coordinates.min(axis=1).tolist()
+        self.shape = [int(top) - low + 1 for low, top in zip(self.corner, coordinates.max(axis=1), strict=True)]
         self.is_dense = math.prod(self.shape) <= _SPARSEST_DENSE_TABLE * len(states)
 
     @cached_property
@@ -72,6 +72,16 @@ class _Family:
             cells *= size
             cells += offset
         return cells if inside.all() else np.where(inside, cells, -1)
+
+    def one(self, key: StateKey) -> int:
+        if not self.is_dense:
+            return self._sparse.get(tuple(map(int, key.indices)), MISSING)
+        cell = 0
+        for index, low, size in zip(key.indices, self.corner, self.shape, strict=True):
+            if not 0 <= index - low < size:
+                return MISSING
+            cell = cell * size + int(index) - low
+        return int(self._dense[cell])
 
     def lookup(self, key: StateKey, rows: int) -> Indices:
         if self.is_dense:
@@ -113,8 +123,8 @@ class StateTable(StateNames):
         return grouped
 
     def one(self, key: StateKey) -> int:
-        if (key.base, len(key.indices)) in self._looped:
-            return int(self.many(key, 1)[0])
+        if (key.base, len(key.indices)) in self._looped and (family := self._family(key.base, len(key.indices))):
+            return family.one(key)
         return self._single_states.get(key, MISSING)
 
     def many(self, key: StateKey, rows: int) -> Indices:

@@ -7,10 +7,14 @@ machine arithmetic agree.
 
 from __future__ import annotations
 
+import pickle
+import subprocess
 import sys
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -25,7 +29,10 @@ _MOST_INTERPRETED_SECONDS = 0.7
 _INTERPRETED_EFFORT = 20_000
 _COMPILED_EFFORT = 2_000_000
 
+_POLL_SECONDS = 0.05
+
 _compiled: dict[Kernel[Any], Kernel[Any]] = {}
+_compilers: dict[Kernel[Any], subprocess.Popen[bytes]] = {}
 
 
 def run(kernel: Kernel[State], state: State, size: int, budget: Budget) -> None:
@@ -40,7 +47,9 @@ def run(kernel: Kernel[State], state: State, size: int, budget: Budget) -> None:
             budget.check()
     if kernel not in _compiled:
         budget.report("loading compiled code")
-        _compiled[kernel] = _compile(kernel)
+        compiled = _compile(kernel)
+        _fill_cache(kernel, compiled, state, budget)
+        _compiled[kernel] = compiled
     while not _compiled[kernel](state, _COMPILED_EFFORT):
         budget.check()
 
@@ -66,3 +75,33 @@ def _compile(kernel: Kernel[State]) -> Kernel[State]:
     except RuntimeError:  # There is no folder to keep the cache in.
         compiled = numba.njit(_nrt=False)(kernel)
     return compiled
+
+
+def _fill_cache(kernel: Kernel[State], compiled: Any, state: State, budget: Budget) -> None:
+    """Compiling takes seconds and cannot be interrupted, so a child process does it.
+
+    If the wait is cut short the child goes on, and the next run finds the result.
+    """
+    import numba
+
+    folder, source = compiled.stats.cache_path, Path(kernel.__code__.co_filename)
+    indexes = Path(folder).glob(f"{source.stem}.{kernel.__name__}-*.nbi") if folder else None
+    if indexes is None or any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes):
+        return
+    if kernel not in _compilers:
+        quiet = subprocess.DEVNULL
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__], stdin=subprocess.PIPE, stdout=quiet, stderr=quiet
+        )
+        assert child.stdin is not None
+        with suppress(OSError), child.stdin:
+            pickle.dump((kernel, (numba.typeof(state), numba.int64)), child.stdin)
+        _compilers[kernel] = child
+    while _compilers[kernel].poll() is None:
+        budget.report("compiling, which is needed only once")
+        time.sleep(_POLL_SECONDS)
+
+
+if __name__ == "__main__":
+    _kernel, _signature = pickle.load(sys.stdin.buffer)
+    cast(Any, _compile(_kernel)).compile(_signature)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from fractions import Fraction
 
 import numpy as np
 
+from smplang.budgets import Budget
 from smplang.diagnostics import SmpError, did_you_mean
 from smplang.models.columns import Column
 from smplang.models.processes import Action, Kind, Process, require_probability
@@ -24,45 +25,54 @@ def enabled_inputs(process: Process, state: int) -> list[str]:
 
 def checked_decision(process: Process, state: int, weights: Iterable[tuple[str, ExactNumber]]) -> dict[str, Fraction]:
     """The distribution over inputs for one state. Repeated inputs add up."""
-    name, enabled = process.names[state], enabled_inputs(process, state)
+    enabled = enabled_inputs(process, state)
     decision: dict[str, Fraction] = {}
     for given, weight in weights:
         if given not in enabled:
             listed = f"its inputs are {', '.join(map(spell_action, enabled))}" if enabled else "it has no inputs"
-            raise SmpError(f"the input {given} is not enabled in {name}", did_you_mean(given, enabled) or listed)
+            raise SmpError(
+                f"the input {given} is not enabled in {process.names[state]}", did_you_mean(given, enabled) or listed
+            )
         decision[given] = decision.get(given, 0) + require_probability(exact_number(weight))
     total = sum(decision.values())
     if total != 1:
         hint = "they must sum to 1; an input with no probability has 1"
-        raise SmpError(f"the probabilities for {name} sum to {spell_number(total)}, not 1", hint)
+        raise SmpError(f"the probabilities for {process.names[state]} sum to {spell_number(total)}, not 1", hint)
     return decision
 
 
-def require_complete(process: Process, scheduler: Scheduler) -> None:
+def states_with_choice(process: Process) -> list[int]:
+    """The reachable states in which a scheduler has to decide."""
+    return [int(state) for state in np.flatnonzero((np.diff(process.choices.state_offsets) > 1) & process.reachable)]
+
+
+def require_complete(process: Process, decided: Container[int]) -> None:
     """Refuses a scheduler that is silent on a reachable state with a choice."""
     if process.kind is Kind.GENERATIVE:
         raise SmpError("a generative process has no inputs to schedule", "use the process as it is")
-    for state in np.flatnonzero((np.diff(process.choices.state_offsets) > 1) & process.reachable).tolist():
-        if process.names[state] not in scheduler:
+    for state in states_with_choice(process):
+        if state not in decided:
             inputs, name = enabled_inputs(process, state), spell_state(process.names[state])
             message = f"the scheduler leaves the choice in {name} open, between {' and '.join(inputs[:4])}"
             raise SmpError(message, f"add a decision such as `{name} : {spell_action(inputs[0])}`")
 
 
-def under(process: Process, scheduler: Mapping[str, Mapping[str, ExactNumber]]) -> Process:
+def under(
+    process: Process, scheduler: Mapping[str, Mapping[str, ExactNumber]], budget: Budget | None = None
+) -> Process:
     """The generative process that results from letting the scheduler choose the inputs."""
-    decisions = {
-        name: checked_decision(process, state, weights.items())
-        for name, weights in scheduler.items()
-        if (state := process.names.find(name)) is not None
-    }
-    require_complete(process, decisions)
-    choices = process.choices
-    is_settled = np.diff(choices.state_offsets) <= 1
+    budget, choices = budget or Budget(), process.choices
+    decided: set[int] = set()
     weights: dict[int, Fraction] = {}
-    for name, decision in decisions.items():
-        is_settled[process.state(name)] = True
-        weights |= {c: decision.get(choices.inputs[c] or "", Fraction(0)) for c in choices.of(process.state(name))}
+    for name, given_weights in scheduler.items():
+        budget.check()
+        if (state := process.names.find(name)) is not None:
+            decision = checked_decision(process, state, given_weights.items())
+            weights |= {c: decision.get(choices.inputs[c] or "", Fraction(0)) for c in choices.of(state)}
+            decided.add(state)
+    require_complete(process, decided)
+    is_settled = np.diff(choices.state_offsets) <= 1
+    is_settled[list(decided)] = True
     # The choices left open cannot be reached; they go, so that no later start can use them.
     given = Column.of([Fraction(1), *weights.values()])
     codes = np.zeros(len(choices), dtype=np.int32)

@@ -98,7 +98,7 @@ class BoundedSearch:
 
     def _progress(self) -> str:
         words, longest = counted(self.tree.widths.total(), "word"), max(self.tree.widths, default=0)
-        reached = f"{words} of up to {longest:,} letters were examined"
+        reached = f"{words} of up to {counted(longest, 'letter')} were examined"
         if not self.undecided:
             return f"{reached}; a larger eps or a smaller time bound needs fewer"
         worst = max(self.undecided, key=self.undecided.__getitem__)

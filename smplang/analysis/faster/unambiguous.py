@@ -99,7 +99,7 @@ class _Search:
 
     def unfinished(self) -> Finding:
         doubt = f"; the delays of {folded(self.doubt.letters())} could not be compared" if self.doubt else ""
-        examined = f"{counted(self.words, 'word')} of up to {self.length:,} letters"
+        examined = f"{counted(self.words, 'word')} of up to {counted(self.length, 'letter')}"
         return Finding.open(METHOD, f"no witness among {examined}, and no proof{doubt}")
 
     def _compare(self, ratio: fmpq, fast: Counts, slow: Counts) -> Comparison:

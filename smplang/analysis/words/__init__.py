@@ -79,7 +79,9 @@ def _symbolic(process: Process, word: Word, within: Fraction | None, budget: Bud
     if within is None or not whole.delay.earliest <= within < whole.delay.latest:
         is_possible = within is None or within >= whole.delay.earliest
         return Enclosure.exactly(whole.mass * is_possible), "exact arithmetic"
-    is_closed = within == whole.delay.earliest or exact_curve(whole.delay, within) is not None or not needs_grid(whole.delay)
+    is_closed = (
+        within == whole.delay.earliest or exact_curve(whole.delay, within) is not None or not needs_grid(whole.delay)
+    )
     has_sharp_clock = word.length <= _LONGEST_WALK and suits_poisson_clock(moving_delays(process), within)
     if not is_closed and (has_sharp_clock or len(timing) > _FEW_TERMS):
         return None
@@ -104,10 +106,7 @@ def _numerical(process: Process, word: Word, within: Fraction | None, budget: Bu
 
     def on_clock(cells: int, damping: float) -> Enclosure:
         clock = clock_for(delays, horizon, cells, damping)
-        try:
-            lower, upper = _word_bounds(process, word, clock, budget)
-        except OutOfRoom:
-            raise OutOfTime from None  # either way, the enclosure so far is the answer
+        lower, upper = _word_bounds(process, word, clock, budget)
         return clock.enclosure(lower[0], upper[0], clock.last)
 
     if suits_poisson_clock(delays, horizon):
@@ -116,7 +115,7 @@ def _numerical(process: Process, word: Word, within: Fraction | None, budget: Bu
 
 
 def _word_bounds(process: Process, word: Word, clock: Clock, budget: Budget) -> Bounds:
-    """A word too long to follow is bounded from above by its prefix."""
+    """A word too long or too ambiguous to follow is bounded from above by its prefix."""
     steppers = {letter: Stepper(process, [letter], clock) for letter in word.alphabet}
     only_child = np.zeros(1, dtype=np.int64)
     frontier = next(iter(steppers.values())).start()
@@ -124,7 +123,10 @@ def _word_bounds(process: Process, word: Word, clock: Clock, budget: Budget) -> 
     for position, letter in enumerate(word.letters(), start=1):
         budget.check()
         step = Step(steppers[letter], frontier, budget)
-        frontier = step.frontier(only_child)
+        try:
+            frontier = step.frontier(only_child)
+        except OutOfRoom:
+            break
         if position in (length, _LONGEST_WALK) or not np.abs(frontier.spectra[:, 1, 0]).sum() > 1e-280:
             break
     lower, upper = step.bounds(only_child)

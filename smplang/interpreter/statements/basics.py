@@ -36,7 +36,8 @@ def speedup(node: tree.Speedup, scope: Scope) -> Analysis:
         if factor.exact is not None and not isinstance(factor.exact, Fraction):
             meaning = f"no factor makes {slow} as fast as {goal}"
         elif factor.upper <= 1:
-            meaning = f"{slow} is as fast as {goal} already, and stays so down to {factor} times its speed"
+            slack = f", and stays so down to {factor} times its speed" if 0 < factor.upper < 1 else ""
+            meaning = f"{slow} is as fast as {goal} already{slack}"
         else:
             meaning = f"{slow} must run {factor} times as fast to be as fast as {goal}"
         is_wide = not budget.is_met(factor, NUMERIC_PRECISION)
@@ -51,7 +52,8 @@ def print_things(node: tree.Print, scope: Scope) -> Analysis:
 
     def analysis(budget: Budget) -> Outcome:
         texts = [thing if isinstance(thing, str) else _model_text(*thing) for thing in things]
-        return Outcome(explanation=" ".join(texts).split("\n"))
+        separator = "\n" if any("\n" in text for text in texts) else " "
+        return Outcome(explanation=separator.join(texts).split("\n"))
 
     return analysis
 

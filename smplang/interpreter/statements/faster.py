@@ -23,6 +23,7 @@ from smplang.syntax import tree
 from smplang.verdicts import Verdict
 
 _MOST_WITNESSES_SHOWN = 4
+_MOST_LINES_SHOWN = 24
 _MOST_DIGITS = 40
 _NEARLY_NOTHING = Fraction(1, 10**6)
 
@@ -93,7 +94,10 @@ def outcome_of(found: Finding, claim: Claim, sides: Sides, scope: Scope) -> Outc
         evidence["scheduler"] = "\n".join(declarations)
     best = "" if claim.fast.state_with_choice is None else "max "
     queries = [line for w in found.witnesses for line in _queries(w, claim.eps, best + fast_operand, slow_operand)]
-    explanation = _describe(found, claim, fast, slow) + declarations
+    shown = "\n".join(declarations).splitlines()
+    left_out = len(shown) - _MOST_LINES_SHOWN
+    shown[_MOST_LINES_SHOWN:] = [f"... and {left_out:,} more lines, which are in the replay"] * (left_out > 0)
+    explanation = _describe(found, claim, fast, slow) + shown
     replay = "\n".join([*declarations, *queries]) or None
     return Outcome(
         verdict=found.verdict, method=found.method, evidence=evidence, replay=replay, explanation=explanation

@@ -58,7 +58,7 @@ class _Search:
         """The greatest lag for which no better reply was found."""
 
     def unfinished(self, cause: str) -> Finding:
-        progress = f"{counted(self.boxes, 'set')} of schedulers, on words of up to {self.length:,} letters"
+        progress = f"{counted(self.boxes, 'set')} of schedulers, on words of up to {counted(self.length, 'letter')}"
         bound = f"the lag is at most {math.ceil(self.bound * 1e4) / 1e4:g}, so that eps would hold"
         bounds = (
             bound if self.bound < 1 else "longer words still count; a larger eps or a smaller time bound needs fewer"

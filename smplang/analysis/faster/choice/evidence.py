@@ -47,7 +47,7 @@ def refutation(
         for moment in sorted(moments[word])
     ]
     if len(witnesses) == 1:
-        steered = claim.slow if scheduler is None else under(unfolded or claim.slow, scheduler)
+        steered = claim.slow if scheduler is None else under(unfolded or claim.slow, scheduler, budget)
         word, time = witnesses[0].word, witnesses[0].time
         times = [min(shortest_decimal(time * 19 / 20, time * 21 / 20), claim.within or time), time]
         with suppress(OutOfTime):
@@ -71,7 +71,7 @@ def _scheduler(
     used = {place: decisions[place] for place in places if place in decisions}
     by_state = {process.names[place[-1]]: decision for place, decision in used.items()}
     if all(by_state[process.names[place[-1]]] == decision for place, decision in used.items()):
-        return completed(process, by_state), None
+        return completed(process, by_state, game.budget), None
     unfolded = _unfolded(process, list(places))
     return {unfolded.names[list(places).index(place)]: decision for place, decision in used.items()}, unfolded
 

@@ -11,8 +11,6 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-import numpy as np
-
 from smplang.analysis.faster.findings import Claim, Finding
 from smplang.analysis.faster.search import Prefix
 from smplang.analysis.faster.witnesses import folded, witness_from
@@ -21,7 +19,7 @@ from smplang.analysis.words.timings import DelayTable, Walker, at_once, merged
 from smplang.budgets import Budget
 from smplang.delays.transforms import TooIntricate
 from smplang.models.processes import Process
-from smplang.models.schedulers import Scheduler, enabled_inputs, under
+from smplang.models.schedulers import Scheduler, enabled_inputs, states_with_choice, under
 from smplang.verdicts import Verdict
 
 METHOD = "word search"
@@ -56,8 +54,8 @@ def _refutation(claim: Claim, prefix: Prefix, table: DelayTable, budget: Budget)
     if compare(allowed, utmost, table, claim.within, budget).verdict is not Verdict.FAILS:
         return None
     word = folded(prefix.letters)
-    for scheduler in _steering(claim.slow, prefix.letters):
-        steered = claim.slow if scheduler is None else under(claim.slow, scheduler)
+    for scheduler in _steering(claim.slow, prefix.letters, budget):
+        steered = claim.slow if scheduler is None else under(claim.slow, scheduler, budget)
         timing = Walker(steered, table, budget).timing(word)
         time = compare(allowed, timing, table, claim.within, budget).time
         if time is not None:
@@ -66,24 +64,27 @@ def _refutation(claim: Claim, prefix: Prefix, table: DelayTable, budget: Budget)
     return None
 
 
-def completed(process: Process, decisions: Scheduler) -> Scheduler:
+def completed(process: Process, decisions: Scheduler, budget: Budget) -> Scheduler:
     """The decisions, and the first input in every other state that has a choice."""
-    states = np.flatnonzero((np.diff(process.choices.state_offsets) > 1) & process.reachable).tolist()
-    named = ((process.names[state], enabled_inputs(process, state)[0]) for state in states)
-    return {name: decisions.get(name, {first: Fraction(1)}) for name, first in named}
+    whole = {}
+    for state in states_with_choice(process):
+        budget.check()
+        name = process.names[state]
+        whole[name] = decisions.get(name) or {enabled_inputs(process, state)[0]: Fraction(1)}
+    return whole
 
 
-def _steering(process: Process, letters: Sequence[str]) -> Iterator[Scheduler | None]:
+def _steering(process: Process, letters: Sequence[str], budget: Budget) -> Iterator[Scheduler | None]:
     """Schedulers that make the word likely: a deterministic one, then one that mixes as the word does."""
     if process.state_with_choice is None:
         yield None
         return
     usage = _inputs_on_likeliest_path(process, letters)
     names = {state: process.names[state] for state in usage}
-    yield completed(process, {names[s]: {uses.most_common(1)[0][0]: Fraction(1)} for s, uses in usage.items()})
+    yield completed(process, {names[s]: {uses.most_common(1)[0][0]: Fraction(1)} for s, uses in usage.items()}, budget)
     if any(len(uses) > 1 for uses in usage.values()):
         mixed = {names[s]: {a: Fraction(n, uses.total()) for a, n in uses.items()} for s, uses in usage.items()}
-        yield completed(process, mixed)
+        yield completed(process, mixed, budget)
 
 
 def _inputs_on_likeliest_path(process: Process, letters: Sequence[str]) -> dict[int, Counter[str]]:
