@@ -71,7 +71,7 @@ def _beside_storm(room: int, repeats: int) -> Iterator[Row]:
 
 @benchmark(gigabytes=2)
 def tandem_of_100_000_states() -> Iterator[Row]:
-    yield from _beside_storm(315, repeats=3)
+    yield from _beside_storm(315, repeats=5)
 
 
 @benchmark(gigabytes=2)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
@@ -15,8 +14,9 @@ import numpy as np
 from smplang.delays import Delay, constructors
 from smplang.diagnostics import SmpError, did_you_mean, placed
 from smplang.interpreter import arithmetic, calls
+from smplang.interpreter.machine_numbers import by_machine
 from smplang.interpreter.scopes import Scope
-from smplang.interpreter.vectors import Value, is_vector, lifted, magnitude, small_integers, taken
+from smplang.interpreter.vectors import Value, is_vector, lifted, small_integers, taken
 from smplang.models.columns import INT64_ROOM, Column, Indices, Mask
 from smplang.spelling import spell_number
 from smplang.syntax import tree
@@ -28,14 +28,6 @@ _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "<=": operator.le,
     ">": operator.gt,
     ">=": operator.ge,
-}
-_ON_INTEGERS: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "%": np.mod,
-    "min": np.minimum,
-    "max": np.maximum,
 }
 
 
@@ -132,7 +124,7 @@ class Frame:
         return total
 
     def _binary(self, symbol: str, node: tree.Node, left: Value, right: Value) -> Value:
-        quick = _on_integers(symbol, left, right)
+        quick = by_machine(symbol, left, right)
         if quick is not None:
             return quick
         limits = self.scope.options.limits
@@ -147,7 +139,7 @@ class Frame:
             self.delay(argument.first) if kind == "delay" else self.number(argument.first)
             for argument, kind in zip(call.arguments, kinds, strict=True)
         ]
-        quick = _on_integers(function.name, *values) if len(values) == 2 else None
+        quick = by_machine(function.name, *values) if kinds == ["number"] * 2 else None
         return self.apply(function.plain, call, *values) if quick is None else quick
 
     def _comparison(self, chain: tree.Chain) -> Mask | bool:
@@ -175,20 +167,6 @@ class Frame:
 
 def _is_delay(value: Value) -> bool:
     return isinstance(value.table[0] if isinstance(value, Column) else value, Delay)
-
-
-def _on_integers(symbol: str, left: Value, right: Value) -> Indices | None:
-    """The result by machine arithmetic, where that is exact."""
-    if symbol not in _ON_INTEGERS or not (isinstance(left, np.ndarray) or isinstance(right, np.ndarray)):
-        return None
-    first, second = small_integers(left), small_integers(right)
-    if first is None or second is None or (symbol == "%" and not np.all(second)):
-        return None
-    sizes = magnitude(first), magnitude(second)
-    if (math.prod(sizes) if symbol == "*" else sum(sizes)) >= INT64_ROOM:
-        return None
-    result: Indices = _ON_INTEGERS[symbol](first, second)
-    return result
 
 
 def _require_small_integer(what: str, number: Fraction) -> None:

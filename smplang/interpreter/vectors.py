@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -12,18 +13,31 @@ from smplang.budgets import Budget
 from smplang.models.columns import INT64_ROOM, Column, Indices, Mask, distinct_integers
 
 Value = Any
-"""One value for all iterations, a `Column` with one for each, or whole numbers as an int64 array."""
+"""One value for all iterations, or one for each: a `Column`, whole numbers as an int64 array, or `Ratios`."""
 
 _CALLS_BETWEEN_CHECKS = 1024
 
 
+@dataclass(frozen=True)
+class Ratios:
+    """Fractions in lowest terms as two int64 arrays, for when too many are distinct to work on a table."""
+
+    numerators: Indices
+    denominators: Indices
+
+    def __len__(self) -> int:
+        return len(self.numerators)
+
+
 def is_vector(value: Value) -> bool:
-    return isinstance(value, Column | np.ndarray)
+    return isinstance(value, Column | np.ndarray | Ratios)
 
 
 def taken(value: Value, rows: Indices | Mask) -> Value:
     if isinstance(value, Column):
         return value.take(rows)
+    if isinstance(value, Ratios):
+        return Ratios(value.numerators[rows], value.denominators[rows])
     return value[rows] if isinstance(value, np.ndarray) else value
 
 
@@ -31,6 +45,9 @@ def as_column(value: Value, rows: int) -> Column[Any]:
     if isinstance(value, np.ndarray):
         distinct, codes = distinct_integers(value)
         return Column(tuple(map(Fraction, distinct.tolist())), codes)
+    if isinstance(value, Ratios):
+        pairs = Column.of(zip(value.numerators.tolist(), value.denominators.tolist(), strict=True))
+        return Column(tuple(Fraction(*pair) for pair in pairs.table), pairs.codes)
     return value if isinstance(value, Column) else Column.repeated(value, rows)
 
 
@@ -38,18 +55,14 @@ def small_integers(value: Value) -> Indices | int | None:
     """The value as machine integers, if it consists of whole numbers that fit."""
     if isinstance(value, np.ndarray):
         return value
+    if isinstance(value, Ratios):
+        return value.numerators if (value.denominators == 1).all() else None
     table = value.trimmed().table if isinstance(value, Column) else (value,)
     if not all(isinstance(n, Fraction) and n.denominator == 1 and abs(n.numerator) < INT64_ROOM for n in table):
         return None
     if isinstance(value, Column):
         return np.array([number.numerator for number in table], dtype=np.int64)[value.trimmed().codes]
     return int(value.numerator)
-
-
-def magnitude(integers: Indices | int) -> int:
-    if isinstance(integers, int):
-        return abs(integers)
-    return max(int(integers.max(initial=0)), -int(integers.min(initial=0)))
 
 
 def lifted(function: Callable[..., Hashable], budget: Budget, *values: Value) -> Value:

@@ -51,6 +51,22 @@ def test_a_family_is_its_unrolled_text(seed):
     assert list(model_lines(session.model(f"F({n}, {k})"), "M")) == list(model_lines(session.model("G"), "M"))
 
 
+def test_many_distinct_fractions_are_exact():
+    session = Session()
+    session.run("""
+        wts W { for i in 0..5000 {
+          state s[i]
+          if i / 3 - 7 > 0.5 { s[floor(i / 2 * 2)] -> s[i] : (i * 0.7 - 1/3) / (2 - i) / -(i % 5 / 4 + 1e-12) * i / 9 }
+        } }
+    """)
+    weight = [(i * Fraction(7, 10) - Fraction(1, 3)) / (i - 2) * i / 9 for i in range(23, 5001)]
+    expected = [w / (Fraction(i % 5, 4) + Fraction(1, 10**12)) for i, w in enumerate(weight, start=23)]
+    assert list(session.model("W").weights) == expected
+    assert (
+        error_of("wts W { for i in 0..5000 { state s[i]; s[i] -> s[i] : 1 / (i / 2) } }").message == "division by zero"
+    )
+
+
 def test_integers_never_wrap_around():
     assert_all_hold("""
         wts W { for i in 1..3 { state s[i]; s[i] -> s[i] : i * 2^61 * 8 + i * i * 2^62 } }
