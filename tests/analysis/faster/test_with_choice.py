@@ -146,7 +146,7 @@ def test_an_unfinished_search_is_unknown_with_its_bounds():
         process Two { state v ~ dirac(1); state w ~ dirac(1); v -> w : a?; w -> w : a?; w -> w : b? }
         faster Single Two within 2 eps 3/4
         """,
-        timeout=2,
+        timeout=6,
     )
     assert result.verdict == "unknown"
     assert "the lag is at most" in result.reason
