@@ -35,13 +35,14 @@ class ProgressLine:
         if self._stream is None:
             return
         self._subject, self._activity, self._started = subject, "", time.monotonic()
-        self._finished.clear()
-        self._thread = threading.Thread(target=self._draw_until_finished, args=(self._stream,), daemon=True)
-        self._thread.start()
+        self._finished = threading.Event()
+        thread = threading.Thread(target=self._draw_until, args=(self._finished, self._stream), daemon=True)
+        thread.start()
+        self._thread = thread  # only now: Ctrl-C may strike inside `start`, and such a thread cannot be joined
 
     def end(self) -> None:
+        self._finished.set()
         if self._thread is not None:
-            self._finished.set()
             self._thread.join()
             self._thread = None
 
@@ -57,14 +58,14 @@ class ProgressLine:
         activity = f": {self._activity}" if self._activity else ""
         return Style()(f"[{time.monotonic() - self._started:.0f} s] {self._subject[:60]}{activity}")
 
-    def _draw_until_finished(self, stream: TextIO) -> None:
+    def _draw_until(self, finished: threading.Event, stream: TextIO) -> None:
         with suppress(OSError, ValueError):
             if not stream.isatty():
-                while not self._finished.wait(_LOG_SECONDS):
+                while not finished.wait(_LOG_SECONDS):
                     print(self._text(), file=stream, flush=True)
-            elif not self._finished.wait(_QUIET_SECONDS):
-                while not self._finished.is_set():
+            elif not finished.wait(_QUIET_SECONDS):
+                while not finished.is_set():
                     line = self._text()[: shutil.get_terminal_size().columns - 1]
                     print(f"\r\x1b[K{line}", end="", file=stream, flush=True)
-                    self._finished.wait(_REDRAW_SECONDS)
+                    finished.wait(_REDRAW_SECONDS)
                 print("\r\x1b[K", end="", file=stream, flush=True)
