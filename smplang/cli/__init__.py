@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from smplang.cli.arguments import parse_arguments
+from smplang.cli.interrupts import mark_interrupt_handled, redeliver_lost_interrupts
 
 INTERRUPTED = 130
 _ERROR = 2
@@ -27,10 +28,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    redeliver_lost_interrupts()
     try:
         status = _dispatch(sys.argv[1:] if arguments is None else arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
+        mark_interrupt_handled()
         return INTERRUPTED
     except BrokenPipeError:
         # The reader has gone. Python flushes once more on exit, which must not fail again.

@@ -125,3 +125,19 @@ def test_ctrl_c_keeps_the_results_so_far(tmp_path):
         assert child.wait(20) == 130
         assert "Traceback" not in child.stderr.read()
     assert ElementTree.parse(tmp_path / "report.xml").getroot().get("tests") == "1"
+
+
+@pytest.mark.parametrize(
+    "interruption",
+    ["exec('raise KeyboardInterrupt')", "ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()"],
+    ids=["in exec", "in a callback from C"],
+)
+def test_ctrl_c_in_an_awkward_place_still_gives_status_130(interruption, tmp_path):
+    (tmp_path / "awkward.py").write_text(
+        "import ctypes, signal, sys, time\n"
+        "from smplang import cli\n"
+        f"cli._dispatch = lambda arguments: ({interruption}, time.sleep(2), 0)[-1]\n"
+        "sys.exit(cli.main([]))\n"
+    )
+    finished = subprocess.run([sys.executable, "-m", "awkward"], cwd=tmp_path, capture_output=True, check=False)
+    assert (finished.returncode, finished.stderr) == (130, b"")
