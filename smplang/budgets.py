@@ -17,6 +17,9 @@ NUMERIC_PRECISION = Fraction(1, 10**6)
 GRID_PRECISION = Fraction(1, 10**4)
 SEARCH_SECONDS = 30.0
 
+OUT_OF_TIME_REASON = "the time limit was reached; --timeout SECONDS raises it"
+CAPPED_REASON = "refinement reached its cap on work or time"
+
 _SMALL_VALUE = Fraction(1, 1000)
 
 

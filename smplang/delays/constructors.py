@@ -43,6 +43,14 @@ def _require(condition: bool, name: str, need: str, usage: str, *given: Fraction
         raise SmpError(f"{name} needs {need}, but this is {written}", f"the form is {name}({usage})")
 
 
+def speed_factor(factor: ExactNumber) -> Fraction:
+    """How many times as fast something is to run."""
+    factor = exact_number(factor)
+    if factor <= 0:
+        raise SmpError(f"a factor must be above 0, not {spell_number(factor)}", "2 means twice as fast")
+    return factor
+
+
 def dirac(time: ExactNumber) -> Delay:
     """Exactly this long."""
     time = exact_number(time)

@@ -13,7 +13,7 @@ from typing import Protocol
 from smplang.delays import Delay, constructors
 from smplang.diagnostics import SmpError, did_you_mean
 from smplang.interpreter.vectors import Value
-from smplang.spelling import counted, spell_number
+from smplang.spelling import counted
 from smplang.syntax import tree
 
 DENSITY_VARIABLE = "t"
@@ -62,9 +62,7 @@ def _triples(text: str) -> zip[tuple[str, str, str]]:
 
 
 def _accelerated(delay: Delay, factor: Fraction) -> Delay:
-    if factor <= 0:
-        raise SmpError(f"a factor must be above 0, not {spell_number(factor)}", "2 means twice as fast")
-    return delay.accelerated(factor)
+    return delay.accelerated(constructors.speed_factor(factor))
 
 
 def _mixture(call: tree.Call, frame: Evaluator) -> Value:

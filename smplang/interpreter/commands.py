@@ -7,7 +7,7 @@ import re
 import time
 from dataclasses import replace
 
-from smplang.budgets import Budget, OutOfTime
+from smplang.budgets import OUT_OF_TIME_REASON, Budget, OutOfTime
 from smplang.diagnostics import Diagnostic, SmpError, Source, placed
 from smplang.enclosures import Expectation
 from smplang.interpreter.expressions import number, number_from
@@ -66,7 +66,7 @@ class Command:
             try:
                 outcome = self._judged(self._outcome(budget))
             except OutOfTime:
-                reason = "the time limit was reached; --timeout SECONDS raises it"
+                reason = OUT_OF_TIME_REASON
                 outcome = Outcome(verdict=Verdict.UNKNOWN, reason=reason)
             except MemoryError:
                 outcome = Outcome(verdict=Verdict.UNKNOWN, reason="there was not enough memory")

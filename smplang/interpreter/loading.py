@@ -9,7 +9,6 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path, PurePath
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 from smplang.budgets import Budget
 from smplang.diagnostics import Diagnostic, SmpError, did_you_mean, placed
@@ -19,7 +18,7 @@ from smplang.formats.matrices import MARKOV_KINDS
 from smplang.formats.model_files import COMPRESSED_SUFFIXES, ModelFile, read_model_file
 from smplang.formats.storm import LANGUAGE_SUFFIXES, SettingValue, built_by_storm
 from smplang.interpreter.expressions import Frame
-from smplang.interpreter.scopes import Deferred, Environment, Scope
+from smplang.interpreter.scopes import Deferred, Scope
 from smplang.models.processes import Process
 from smplang.syntax import tree
 
@@ -29,8 +28,6 @@ _MOST_KEPT_TRANSITIONS = 20_000_000
 
 _Loaded = tuple[Process, list[Diagnostic]]
 _kept: dict[Hashable, _Loaded] = {}
-_awaited: WeakKeyDictionary[Environment, set[str]] = WeakKeyDictionary()
-"""The files that each script being checked will have exported by the time it gets further."""
 
 
 class _File(NamedTuple):
@@ -57,7 +54,7 @@ def loaded_model(node: tree.Load, frame: Frame) -> Process:
         hint = "a script is read with import" if suffix == ".smp" else f"load reads {endings}"
         raise SmpError(f"cannot tell the format from the name {node.path.text}", hint, node.path.span)
     settings = _settings(node, suffix, frame)
-    awaited = _awaited.get(scope.environment)
+    awaited = scope.environment.awaited_files
     if scope.draft and awaited and os.path.realpath(files[0].path) in awaited:
         raise Deferred
     key = (tuple(file.version() for file in files), tuple(map(repr, settings.items())), scope.options.limits)
@@ -70,7 +67,7 @@ def loaded_model(node: tree.Load, frame: Frame) -> Process:
 
 def await_export(path: Path, scope: Scope) -> None:
     """Later statements that load this file must wait until they run, or they would read an old one."""
-    _awaited.setdefault(scope.environment, set()).add(os.path.realpath(path))
+    scope.environment.awaited_files.add(os.path.realpath(path))
 
 
 def files_of(node: tree.Load) -> Iterator[tree.Name]:

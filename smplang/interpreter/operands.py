@@ -12,7 +12,6 @@ from smplang.interpreter.expressions import Frame
 from smplang.interpreter.scopes import AlreadyReported, Binding, Deferred, Findings, Scope
 from smplang.models.base import Model
 from smplang.models.processes import Process
-from smplang.models.weighted import WeightedSystem
 from smplang.spelling import counted, spell_action, spell_state
 from smplang.syntax import tree
 
@@ -37,14 +36,6 @@ def processes(scope: Scope, *nodes: tree.ModelExpression) -> list[Process]:
             errors += error.diagnostics
     if errors:
         raise SmpError.of(errors)
-    return found
-
-
-def weighted(node: tree.ModelExpression, scope: Scope) -> WeightedSystem:
-    found = model(node, scope)
-    if not isinstance(found, WeightedSystem):
-        hint = "this applies to weighted transition systems"
-        raise SmpError(f"{node.span.text} is a process, but a wts is needed here", hint, node.span)
     return found
 
 

@@ -54,6 +54,8 @@ class Environment:
     def __init__(self, bindings: tuple[Binding, ...] = ()) -> None:
         self._places: dict[str, int] = {}
         self._bindings: list[Binding] = []
+        self.awaited_files: set[str] = set()
+        """The files that the script being checked will have exported by the time it gets further."""
         for binding in bindings:
             self.add(binding)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from smplang.delays import INSTANT, Delay
+from smplang.delays.constructors import speed_factor
 from smplang.diagnostics import SmpError
 from smplang.models.base import Model
 from smplang.models.columns import Column, Indices, exact_sums, offsets_of, row_order, run_offsets
@@ -148,9 +149,7 @@ class Process(Model):
 
     def accelerated(self, factor: ExactNumber) -> Process:
         """The same process with every delay `factor` times as fast."""
-        factor = exact_number(factor)
-        if factor <= 0:
-            raise SmpError(f"a factor must be above 0, not {spell_number(factor)}", "2 means twice as fast")
+        factor = speed_factor(factor)
         return replace(self, delays=self.delays.map(lambda delay: delay.accelerated(factor)))
 
     def has_same_transitions(self, other: Process) -> bool:

@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 
 from smplang.analysis.estimates import Estimate
-from smplang.budgets import NUMERIC_PRECISION, Budget
+from smplang.budgets import NUMERIC_PRECISION, OUT_OF_TIME_REASON, Budget
 from smplang.delays.spectra import Floats
 from smplang.enclosures import Enclosure, Expectation, float_above, float_below
 from smplang.models.columns import Indices, Mask
@@ -23,7 +23,6 @@ GRAPH_ANALYSIS = "graph analysis"
 # Stands for everything that underflow can lose, and for any probability too small for floats.
 TINY = 1e-290
 
-_OUT_OF_TIME = "the time limit was reached; --timeout SECONDS raises it"
 _AT_CAP = "refinement reached its cap on work"
 
 
@@ -69,7 +68,7 @@ class Refinement:
         return value.intersection(self._sharp[state]) if state in self._sharp else value
 
     def estimate(self, state: int) -> Estimate:
-        reason = _OUT_OF_TIME if self.budget.seconds_left <= 0 else self.obstacle
+        reason = OUT_OF_TIME_REASON if self.budget.seconds_left <= 0 else self.obstacle
         return Estimate(self.at(state), self.method, None if self.is_met else reason)
 
     def verdicts(self, expectation: Expectation, states: Indices) -> tuple[Mask, Mask]:

@@ -18,15 +18,14 @@ from smplang.analysis.simulation.factors import ANY_FACTOR, DelayPairs, needed_f
 from smplang.analysis.simulation.ratios import Ratios
 from smplang.analysis.simulation.refutations import Refutation
 from smplang.analysis.simulation.shapes import Shapes
-from smplang.budgets import CLOSED_FORM_PRECISION, GRID_PRECISION, Budget, OutOfTime
+from smplang.budgets import CLOSED_FORM_PRECISION, GRID_PRECISION, OUT_OF_TIME_REASON, Budget, OutOfTime
 from smplang.enclosures import Enclosure
 from smplang.models.buckets import buckets
 from smplang.models.columns import concatenated_ranges, distinct_integers
 from smplang.models.processes import Process
 
 _INFINITE = Enclosure.exactly(math.inf)
-_OUT_OF_TIME = "the time limit was reached; --timeout SECONDS raises it"
-_CAPPED = "comparing two delays reached its cap on work or time"
+COMPARISON_CAPPED = "comparing two delays reached its cap on work or time"
 
 # The rest of the time is kept for making bounds of what is known by then.
 _SHARE_FOR_DELAYS = 0.8
@@ -54,10 +53,10 @@ def distance(goal: Process, follower: Process, budget: Budget | None = None) -> 
             if candidates.product.is_complete or budget.is_met(found.value, CLOSED_FORM_PRECISION):
                 break
     except OutOfTime:
-        return replace(found, reason=_OUT_OF_TIME)
+        return replace(found, reason=OUT_OF_TIME_REASON)
     if found.value.exact is not None or budget.is_met(found.value, GRID_PRECISION):
         return found
-    return replace(found, reason=candidates.limit_reached(budget) or _CAPPED)
+    return replace(found, reason=candidates.limit_reached(budget) or COMPARISON_CAPPED)
 
 
 def _improved(known: Distance, candidates: Candidates, budget: Budget) -> Distance:

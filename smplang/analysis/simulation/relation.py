@@ -13,10 +13,10 @@ from smplang.analysis.simulation.factors import DelayPairs
 from smplang.analysis.simulation.refutations import Refutation
 from smplang.analysis.simulation.shapes import Shapes
 from smplang.budgets import Budget
-from smplang.diagnostics import SmpError
+from smplang.delays.constructors import speed_factor
 from smplang.models.processes import Process
 from smplang.models.unions import side_by_side
-from smplang.spelling import ExactNumber, exact_number, spell_number
+from smplang.spelling import ExactNumber
 from smplang.verdicts import Verdict
 
 _UNDECIDED = "it could not be decided whether one delay is as fast as another; a larger factor may be proved"
@@ -27,9 +27,7 @@ def simulates(follower: Process, goal: Process, factor: ExactNumber = 1, budget:
 
     The formula of a refutation is true of `goal`; perturbed by the factor, it is false of `follower`.
     """
-    budget, factor = budget or Budget(), exact_number(factor)
-    if factor <= 0:
-        raise SmpError(f"a factor must be above 0, not {spell_number(factor)}", "2 means twice as fast")
+    budget, factor = budget or Budget(), speed_factor(factor)
     shapes = Shapes.of(goal, follower, budget)
     if not shapes.classes.joins(*shapes.starts):
         return _refuted(Refutation(shapes), factor, budget)

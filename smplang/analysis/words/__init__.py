@@ -18,7 +18,7 @@ from smplang.analysis.words.comparing import as_delay
 from smplang.analysis.words.frontiers import Bounds, OutOfRoom, Step, Stepper, moving_delays
 from smplang.analysis.words.schedulers import dictated_by_letters, with_word
 from smplang.analysis.words.timings import DelayTable, Timing, Walker
-from smplang.budgets import GRID_PRECISION, Budget, OutOfTime
+from smplang.budgets import CAPPED_REASON, GRID_PRECISION, Budget, OutOfTime
 from smplang.delays.exact import exact_curve
 from smplang.delays.pointwise import needs_grid
 from smplang.delays.probability import ANY_PROBABILITY, probability_within, refined_on_grids
@@ -35,7 +35,6 @@ _MOST_CELLS = 1 << 21
 _MOST_CURVE_CELLS = 1_500_000
 _LONGEST_WALK = 100_000
 _FAINT = 1e-5
-_CAPPED = "refinement reached its cap on work or time"
 
 
 def word_probability(
@@ -61,7 +60,7 @@ def word_probability(
         value, method = _symbolic(dictated, word, within, budget) or _numerical(dictated, word, within, budget)
     except OutOfTime:
         value, method = ANY_PROBABILITY, "none finished"
-    return Estimate(value, method, None if budget.is_met(value, GRID_PRECISION) else _CAPPED)
+    return Estimate(value, method, None if budget.is_met(value, GRID_PRECISION) else CAPPED_REASON)
 
 
 def _symbolic(process: Process, word: Word, within: Fraction | None, budget: Budget) -> tuple[Enclosure, str] | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from smplang.budgets import NUMERIC_PRECISION, Budget
+from smplang.budgets import CAPPED_REASON, NUMERIC_PRECISION, Budget
 from smplang.diagnostics import SmpError
 from smplang.enclosures import Enclosure
 from smplang.interpreter import calls, expressions, formulas, operands
@@ -41,7 +41,7 @@ def speedup(node: tree.Speedup, scope: Scope) -> Analysis:
         else:
             meaning = f"{slow} must run {factor} times as fast to be as fast as {goal}"
         is_wide = not budget.is_met(factor, NUMERIC_PRECISION)
-        reason = "refinement reached its cap on work or time" if is_wide else None
+        reason = CAPPED_REASON if is_wide else None
         return Outcome(value=factor, method="ratio of quantiles", reason=reason, explanation=[meaning])
 
     return analysis

@@ -125,7 +125,7 @@ def distance_table(node: tree.DistanceTable, scope: Scope) -> Analysis:
                     is_wide |= value.exact is None and not budget.is_met(value, GRID_PRECISION)
         return Outcome(
             method=_METHOD,
-            reason="comparing two delays reached its cap on work or time" if is_wide else None,
+            reason=distances.COMPARISON_CAPPED if is_wide else None,
             explanation=_tabulated(names, table),
             data={"states": names, "distances": [[shown[id(value)] for value in row] for row in table]},
         )
