@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from fractions import Fraction
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from benchmarks.harness import Row, Skipped, benchmark, best_seconds, time_ratio
 from smplang.budgets import Budget
 from smplang.formats.drn import read_drn
 from smplang.formats.model_files import read_model_file
+from smplang.formats.storm import built_by_storm
 
 TANDEM = Path(__file__).with_name("tandem.sm")
 
@@ -47,6 +49,22 @@ def _loading(path: Path, states: int, repeats: int) -> Row:
     return time_ratio(f"load DRN / Storm, {states:,} states", ours, theirs, "<=", 2)
 
 
+def _building(room: int, repeats: int) -> Row:
+    import stormpy
+
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
+
+    def by_storm() -> object:
+        program = stormpy.parse_prism_program(str(TANDEM), prism_compatibility=True)
+        return stormpy.build_model(stormpy.instantiate_constants(program, f"c={room}")[0])
+
+    def by_us() -> object:
+        return built_by_storm(read_model_file(TANDEM, TANDEM.name, Budget()), ".sm", {"c": Fraction(room)})
+
+    ours, theirs = best_seconds(by_us, repeats), best_seconds(by_storm, repeats)
+    return time_ratio(f"load PRISM language / Storm, {(room + 1) ** 2:,} states", ours, theirs, "<=", 2)
+
+
 def _whole_command(what: str, load: str, steps: str, room: int, repeats: int, path: Path) -> Row:
     """The deadline is about the mean time to fill the first station. We must confirm Storm's value."""
     deadline, printed = room // 6, []
@@ -65,6 +83,7 @@ def _beside_storm(room: int, repeats: int) -> Iterator[Row]:
         path = Path(folder, "tandem.drn")
         _storm(_BUILD + _EXPORT, room=room, path=str(path))
         yield _loading(path, (room + 1) ** 2, repeats)
+        yield _building(room, repeats)
         yield _whole_command("DRN", f'load("{path}")', _LOAD, room, repeats, path)
         yield _whole_command("PRISM language", f'load("{TANDEM}", c = {room})', _BUILD, room, repeats, path)
 
